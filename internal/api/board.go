@@ -1,0 +1,112 @@
+package api
+
+import "time"
+
+// Status describes a node and its view of the group.
+type Status struct {
+	Name      string   `json:"name"`
+	KeyID     string   `json:"key_id"`
+	Role      string   `json:"role"` // dealer, member, client, or none once off the roster
+	PID       int      `json:"pid"`  // 0 with no daemon
+	Group     string   `json:"group"`
+	GroupName string   `json:"group_name"`
+	Heads     []string `json:"heads"`
+	Height    uint64   `json:"height"`
+	Pins      []string `json:"pins"`
+	Addresses []string `json:"addresses"`
+	Stages    int      `json:"stages"`  // live ones
+	Waiting   int      `json:"waiting"` // requests that wait for this node's operator
+	// Members are those of the current epoch who are not retired. A daemon
+	// counts itself as connected.
+	Members []Member `json:"members"`
+	// Others are the dealer, the clients, and members of older epochs only.
+	Others   []Node   `json:"others"`
+	Warnings []string `json:"warnings"`
+}
+
+// Member is a member of the current epoch.
+type Member struct {
+	Name      string `json:"name"`
+	Index     int    `json:"index"`
+	Connected bool   `json:"connected"`
+	KeyID     string `json:"key_id"`
+}
+
+// Node is a node on the roster.
+type Node struct {
+	Name      string `json:"name"`
+	Role      string `json:"role"`
+	Connected bool   `json:"connected"`
+	KeyID     string `json:"key_id"`
+}
+
+// Stage describes a live stage.
+type Stage struct {
+	Name      string   `json:"name"`
+	Version   uint64   `json:"version"`
+	CID       string   `json:"cid"`
+	Threshold int      `json:"threshold"`
+	Scheme    int      `json:"scheme"`
+	Approval  string   `json:"approval"` // manual or auto
+	Members   int      `json:"members"`
+	Kind      string   `json:"kind"`  // bytes or bundle
+	Allow     []string `json:"allow"` // node names; empty when the epoch's members may ask
+	Delay     int64    `json:"delay_seconds"`
+	After     string   `json:"after"`   // the name of the stage that it follows
+	Default   bool     `json:"default"` // what its name means without --version
+}
+
+// Record describes a record of the board. Lists of them run oldest first.
+type Record struct {
+	CID       string    `json:"cid"`
+	Height    uint64    `json:"height"`
+	Time      time.Time `json:"time"`
+	Parents   []string  `json:"parents"`
+	Operation string    `json:"operation"` // genesis, epoch, client, stage or retire
+	Summary   string    `json:"summary"`
+}
+
+// Imported says what a board file brought.
+type Imported struct {
+	Records int `json:"records"`
+	New     int `json:"new"`
+}
+
+// PinRequest names the records to pin the board to.
+type PinRequest struct {
+	CIDs []string `json:"cids"`
+}
+
+// Pinned says how much of the board counts now.
+type Pinned struct {
+	Records int `json:"records"`
+	Ignored int `json:"ignored"`
+	Stages  int `json:"stages"`
+}
+
+// DrillRequest names the stages to check; none means all.
+type DrillRequest struct {
+	Stages  []string      `json:"stages"`
+	Timeout time.Duration `json:"timeout_ns"` // 0: the default
+}
+
+// Drill says who can serve one stage. A negative margin is a result, not an error.
+type Drill struct {
+	Stage     string        `json:"stage"`
+	Version   uint64        `json:"version"`
+	CID       string        `json:"cid"`
+	Threshold int           `json:"threshold"`
+	Ready     int           `json:"ready"`
+	Margin    int           `json:"margin"`
+	Members   []MemberState `json:"members"`
+}
+
+// Probe compares one other member with this node, before any sync between them.
+type Probe struct {
+	Name    string        `json:"name"`
+	Error   string        `json:"error"`   // why it was not reached
+	Skew    time.Duration `json:"skew_ns"` // its clock less ours
+	Ahead   bool          `json:"ahead"`   // it holds records that this node lacks
+	Behind  bool          `json:"behind"`  // it lacks records that this node holds
+	Latency time.Duration `json:"latency_ns"`
+}

@@ -1,0 +1,50 @@
+package api
+
+import "context"
+
+// Progress is news of an operation that is still running. It holds one of a
+// note, a warning and a round.
+type Progress struct {
+	Note    string         `json:"note,omitempty"`
+	Warning string         `json:"warning,omitempty"`
+	Round   *RoundProgress `json:"round,omitempty"`
+}
+
+// RoundProgress is the whole state of a round. It is reported at each change,
+// once the round waits for people or has taken more than a second.
+type RoundProgress struct {
+	ID        string        `json:"id"`
+	Stage     string        `json:"stage"`
+	Threshold int           `json:"threshold"`
+	Shadows   int           `json:"shadows"`
+	Waits     bool          `json:"waits"`   // it survives an interruption
+	Resumed   bool          `json:"resumed"` // an earlier command began it
+	Members   []MemberState `json:"members"`
+}
+
+// MemberState is what one member has done in a round or a drill.
+type MemberState struct {
+	Name string `json:"name"`
+	// State is one of: not-asked, silent, unreachable, pending, answered,
+	// refused, wrong; in a drill also ready.
+	State  string `json:"state"`
+	Detail string `json:"detail"` // the state as a phrase for people
+}
+
+// ShortID is the part of a round's id that people read out.
+func ShortID(id string) string { return id[:min(len(id), 8)] }
+
+type progressKey struct{}
+
+// WithProgress has operations under ctx call report, from any goroutine, until
+// they return.
+func WithProgress(ctx context.Context, report func(Progress)) context.Context {
+	return context.WithValue(ctx, progressKey{}, report)
+}
+
+// Report hands p to whoever listens on ctx.
+func Report(ctx context.Context, p Progress) {
+	if report, ok := ctx.Value(progressKey{}).(func(Progress)); ok {
+		report(p)
+	}
+}

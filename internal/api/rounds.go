@@ -1,0 +1,135 @@
+package api
+
+import "time"
+
+// RecoverRequest asks for a stage's secret.
+type RecoverRequest struct {
+	Stage   string   `json:"stage"`
+	Version string   `json:"version"` // a number or a CID; empty for the default
+	Reason  string   `json:"reason"`
+	From    []string `json:"from"`
+	Way     string   `json:"way"` // empty for auto
+	// Timeout is nil for the default, and 0 to wait for ever.
+	Timeout *time.Duration `json:"timeout_ns"`
+	// Expires is the life of a new request; 0 for a day beyond the stage's delay.
+	Expires time.Duration `json:"expires_ns"`
+}
+
+// Secret is a recovered stage.
+type Secret struct {
+	Stage   string `json:"stage"`
+	Version uint64 `json:"version"`
+	// Bundle says that Data is for bundle.Decode.
+	Bundle bool   `json:"bundle"`
+	Data   []byte `json:"data"`
+}
+
+// RoundRef names a round by a unique prefix of its id.
+type RoundRef struct {
+	ID string `json:"id"`
+}
+
+// Request is a round that waits, as one node sees it.
+type Request struct {
+	ID          string `json:"id"`
+	Stage       string `json:"stage"`
+	Version     uint64 `json:"version"`
+	Requester   string `json:"requester"`
+	RequesterID string `json:"requester_key_id"`
+	Reason      string `json:"reason"`
+	// State is one of: pending, approved (and not yet collected), released,
+	// denied, vetoed, blocked, cancelled.
+	State string `json:"state"`
+	// WaitsFor is operator, delay, members (at a requester that is no member), or empty.
+	WaitsFor string    `json:"waits_for"`
+	Since    time.Time `json:"since"` // when this node first saw it
+	Expires  time.Time `json:"expires"`
+	// ReleaseAt is the end of the delay.
+	ReleaseAt time.Time `json:"release_at,omitzero"`
+	// EarlierReleases are this member's latest releases of the stage to the same key.
+	EarlierReleases []time.Time `json:"earlier_releases"`
+}
+
+// VetoRequest casts or lifts a veto on the requester and stage of a round.
+type VetoRequest struct {
+	ID   string `json:"id"`
+	Lift bool   `json:"lift"`
+}
+
+// Veto describes a veto.
+type Veto struct {
+	Round     string    `json:"round"`
+	Stage     string    `json:"stage"`
+	Requester string    `json:"requester"`
+	Author    string    `json:"author"`
+	Time      time.Time `json:"time"`
+	// Spread is set in the result of casting or lifting it.
+	Spread *Spread `json:"spread,omitempty"`
+}
+
+// AuditQuery filters the audit log. Empty fields match everything.
+type AuditQuery struct {
+	Stage     string    `json:"stage"`
+	Requester string    `json:"requester"` // a name, or a key id's prefix
+	Since     time.Time `json:"since,omitzero"`
+	Until     time.Time `json:"until,omitzero"`
+	After     uint64    `json:"after"` // the Next of the page before
+}
+
+// AuditPage is a bounded part of the audit log, oldest first.
+type AuditPage struct {
+	Entries []AuditEntry `json:"entries"`
+	Next    uint64       `json:"next"` // 0 on the last page
+}
+
+// AuditEntry is one line of the audit log.
+type AuditEntry struct {
+	Seq  uint64    `json:"seq"`
+	Time time.Time `json:"time"`
+	// Event is one of: requested, approved, denied, refused, vetoed, lifted,
+	// released, cancelled.
+	Event       string `json:"event"`
+	Round       string `json:"round"`
+	Stage       string `json:"stage"`
+	Requester   string `json:"requester"`
+	RequesterID string `json:"requester_key_id"`
+	Reason      string `json:"reason"`
+	Detail      string `json:"detail"`
+}
+
+// AuditHead is the end of the audit chain. In a request, Head is one saved
+// earlier that the chain must still hold, or empty.
+type AuditHead struct {
+	Head    string `json:"head"`
+	Entries uint64 `json:"entries"`
+}
+
+// OfflineRequest is a request to carry to the members by hand. For a stage
+// that follows others, its text asks for the whole chain.
+type OfflineRequest struct {
+	Text   string          `json:"text"`
+	Rounds []RoundProgress `json:"rounds"`
+}
+
+// OfflineAnswerRequest asks this member to answer a request that came by hand.
+type OfflineAnswerRequest struct {
+	Request File `json:"request"`
+	// Approve is the operator's approval, and nothing else.
+	Approve bool `json:"approve"`
+}
+
+// OfflineAnswer is this member's answer, whatever it says.
+type OfflineAnswer struct {
+	Text     string    `json:"text"`
+	Requests []Request `json:"requests"` // what was asked
+	// Outcome is the worst over the chain: released, needs-approval, pending
+	// (for the delay or a sync), refused or faulty (the dealer's fault).
+	Outcome string `json:"outcome"`
+	Detail  string `json:"detail"` // why, unless released
+}
+
+// OfflineFinishRequest holds the answers that came back by hand.
+type OfflineFinishRequest struct {
+	Answers []File `json:"answers"`
+	Way     string `json:"way"`
+}
