@@ -1,0 +1,149 @@
+package bundle
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"msssd/internal/text"
+)
+
+const (
+	blank     = " \t"
+	quoteHint = "put the value in single quotes"
+)
+
+var (
+	assignment    = regexp.MustCompile(`^(?:export[ \t]+)?([A-Za-z0-9_][A-Za-z0-9_.-]*)[ \t]*=`)
+	commentMarker = regexp.MustCompile(`[ \t]#`)
+)
+
+// envReader hands out a file's lines and counts them.
+type envReader struct {
+	rest string
+	line int
+}
+
+func (r *envReader) next() (string, bool) {
+	if r.rest == "" {
+		return "", false
+	}
+	var line string
+	line, r.rest, _ = strings.Cut(r.rest, "\n")
+	r.line++
+	return line, true
+}
+
+func parseEnv(source string, b *builder) error {
+	r := &envReader{rest: source}
+	for line, ok := r.next(); ok; line, ok = r.next() {
+		line = strings.TrimLeftFunc(line, unicode.IsSpace)
+		if line == "" || line[0] == '#' {
+			continue
+		}
+		start := r.line
+		match := assignment.FindStringSubmatch(line)
+		if match == nil {
+			return errorAt(start, "expected KEY=VALUE, with a key of letters, digits, '_', '.' and '-'; a value of several lines needs quotes")
+		}
+		value, err := r.value(line[len(match[0]):])
+		if err != nil {
+			return err
+		}
+		if err := b.add(start, match[1], value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// value reads the value that starts with the text after an equals sign.
+func (r *envReader) value(after string) (string, error) {
+	if trimmed := strings.TrimLeft(after, blank); strings.IndexAny(trimmed, `"'`) == 0 {
+		return r.quoted(trimmed[0], trimmed[1:])
+	}
+	value, comment := after, ""
+	if at := commentMarker.FindStringIndex(after); at != nil {
+		value, comment = after[:at[0]], after[at[1]-1:]
+	}
+	value = strings.Trim(value, blank)
+	if doubt := doubtOfBare(value, comment); doubt != "" {
+		return "", errorAt(r.line, doubt)
+	}
+	return value, nil
+}
+
+// doubtOfBare says why an unquoted value may not be what its writer meant.
+func doubtOfBare(value, comment string) string {
+	first, _ := utf8.DecodeRuneInString(value)
+	last, _ := utf8.DecodeLastRuneInString(value)
+	untabbed := strings.ReplaceAll(value, "\t", "")
+	switch {
+	case value == "" && comment != "", first == '#' && strings.ContainsAny(value, blank):
+		return "the # could start the value or a comment: " + quoteHint + ", also an empty one"
+	case len(comment) > 1 && !strings.ContainsAny(comment[1:2], blank):
+		return "the # could be part of the value or start a comment: " + quoteHint + ", or a space after the #"
+	case unicode.IsSpace(first), unicode.IsSpace(last), text.Escape(untabbed) != untabbed:
+		return "the value holds an invisible character: remove it, or " + quoteHint
+	case unicode.Is(unicode.Quotation_Mark, first), first == '`' && last == '`':
+		return "the value starts with a curly quote or a backtick, which may be meant as a quote: " + quoteHint
+	case last == '\\':
+		return "the final backslash could continue the line: " + quoteHint
+	case value != "" && strings.Trim(value, "=") == "":
+		return "this looks like the end of base64 text that began on an earlier line: " + quoteHint
+	}
+	return ""
+}
+
+// quoted reads up to the closing quote, from the text after the opening one.
+func (r *envReader) quoted(quote byte, line string) (string, error) {
+	start := r.line
+	var value strings.Builder
+	for more := true; more; line, more = r.next() {
+		for i := 0; i < len(line); i++ {
+			switch {
+			case line[i] == quote:
+				return value.String(), r.checkClose(start, line[:i], line[i+1:])
+			case line[i] == '\\' && quote == '"':
+				// Shells and .env libraries disagree on every other escape, \n among them.
+				if i++; i == len(line) || line[i] != '"' && line[i] != '\\' {
+					return "", errorAt(r.line, openSince(start, r.line)+`in double quotes a backslash may only precede " or \: `+
+						"use single quotes to keep it, or break the line for a newline")
+				}
+			}
+			value.WriteByte(line[i])
+		}
+		value.WriteByte('\n')
+	}
+	return "", errorAt(start, "the quote that opens here is never closed")
+}
+
+// checkClose looks at the text on both sides of a closing quote. A forgotten
+// quote pairs up with the next one in the file, and would swallow the lines between.
+func (r *envReader) checkClose(start int, before, after string) error {
+	trailing := strings.TrimLeft(after, blank)
+	clean := trailing == "" || trailing[0] == '#' && trailing != after
+	if start == r.line {
+		if !clean {
+			return errorAt(start, "text follows the closing quote: quote the whole value, with the kind of quote that it does not hold")
+		}
+		return nil
+	}
+	before = strings.TrimLeft(before, blank)
+	key := assignment.FindString(before)
+	// A line of base64 ends in equals signs, and is no assignment.
+	if !clean || key != "" && strings.Trim(before[len(key):], "=") != "" {
+		return errorAt(start, fmt.Sprintf("the quote that opens here seems not to be closed: it runs into line %d. "+
+			"If that is meant, write the bundle as JSON", r.line))
+	}
+	return nil
+}
+
+func openSince(start, line int) string {
+	if start == line {
+		return ""
+	}
+	return fmt.Sprintf("a quote is open since line %d, and ", start)
+}
