@@ -1,0 +1,118 @@
+// Package home is the directory that holds one node: its seed, its config, its
+// databases, and the small secret files beside them.
+package home
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"msssd/config"
+	"msssd/internal/fault"
+)
+
+// A Home is a node's directory, which need not exist yet.
+type Home struct{ Dir string }
+
+// Locate returns the home named by flag, else by MSSSD_HOME, else msssd under
+// the XDG state directory. Its path is absolute.
+func Locate(flag string) (Home, error) {
+	dir := cmp.Or(flag, os.Getenv("MSSSD_HOME"))
+	if dir == "" {
+		state := os.Getenv("XDG_STATE_HOME")
+		if !filepath.IsAbs(state) { // XDG says to ignore a relative path
+			user, err := os.UserHomeDir()
+			if err != nil {
+				return Home{}, fault.Input.Errorf("cannot find a home (%w): give --home DIR or set MSSSD_HOME", err)
+			}
+			state = filepath.Join(user, ".local", "state")
+		}
+		dir = filepath.Join(state, "msssd")
+	}
+	dir, err := filepath.Abs(dir)
+	return Home{dir}, err
+}
+
+func (h Home) path(name string) string { return filepath.Join(h.Dir, name) }
+
+func (h Home) seedPath() string       { return h.path("seed") }
+func (h Home) groupPath() string      { return h.path("group") }
+func (h Home) daemonLockPath() string { return h.path("daemon.lock") }
+
+// ConfigPath is the operator's config file.
+func (h Home) ConfigPath() string { return h.path("config.toml") }
+
+// BoardPath is the database of records.
+func (h Home) BoardPath() string { return h.path("board.db") }
+
+// RoundsPath is the database of the audit log, waiting rounds and vetoes.
+func (h Home) RoundsPath() string { return h.path("rounds.db") }
+
+// SocketPath is the daemon's control socket.
+func (h Home) SocketPath() string { return h.path("control.sock") }
+
+// Config reads the config file.
+func (h Home) Config() (config.Config, error) {
+	c, err := config.Load(h.ConfigPath())
+	if errors.Is(err, fs.ErrNotExist) && !h.Exists() {
+		err = h.errNoHome()
+	}
+	return c, err
+}
+
+func (h Home) errNoHome() error {
+	return fault.Input.Errorf("%s holds no node: run `msssd init --name NAME`, or give --home DIR", h.Dir)
+}
+
+// Group returns the id of the group that this home joined. It is kept outside
+// the databases, so that a lost one is never taken for an empty board.
+func (h Home) Group() (id string, joined bool, err error) {
+	raw, err := readSmall(h.groupPath(), false)
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", false, nil
+	} else if err == nil {
+		id, err = parseGroup(raw)
+	}
+	if err != nil {
+		return "", false, fmt.Errorf("cannot read %s: %w. If it is damaged, move it and %s aside, then run `msssd join FILE` with any member's export",
+			h.groupPath(), err, filepath.Base(h.BoardPath()))
+	}
+	return id, true, nil
+}
+
+func parseGroup(raw []byte) (string, error) {
+	id, err := parseLabelled("group", raw)
+	if err == nil && !isPlainName(id) {
+		return "", errors.New("it holds no group id")
+	}
+	return id, err
+}
+
+// SetGroup records that this home has joined a group.
+func (h Home) SetGroup(id string) error {
+	if !isPlainName(id) {
+		return fmt.Errorf("%.100q is not a group id", id)
+	}
+	return WriteFile(h.groupPath(), labelled("group", id))
+}
+
+// isPlainName reports whether name is safe in a path, a terminal and a line of a file.
+func isPlainName(name string) bool {
+	return name != "" && len(name) <= 128 && name[0] != '.' && strings.Trim(name, alphanumeric+"._-") == ""
+}
+
+// ReadOnly reports whether this process cannot write the home or its databases.
+func (h Home) ReadOnly() bool {
+	for _, path := range []string{h.Dir, h.BoardPath(), h.RoundsPath()} {
+		if err := unix.Access(path, unix.W_OK); errors.Is(err, unix.EROFS) || errors.Is(err, fs.ErrPermission) {
+			return true
+		}
+	}
+	return false
+}
