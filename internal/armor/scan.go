@@ -10,8 +10,8 @@ import (
 )
 
 // marker matches a marker line in squeezed text. Base64 has no dash, so no body
-// can hold one. One dash is enough, because editors join runs of them.
-var marker = regexp.MustCompile(`(BEGIN|END)MSSSD([A-Z]{1,32})-`)
+// can hold one. One dash a side is enough, as editors join runs of them.
+var marker = regexp.MustCompile(`-(BEGIN|END)MSSSD([A-Z]{1,32})-`)
 
 type block struct {
 	kind, body string

@@ -83,7 +83,7 @@ func doubtOfBare(value, comment string) string {
 	switch {
 	case value == "" && comment != "", first == '#' && strings.ContainsAny(value, blank):
 		return "the # could start the value or a comment: " + quoteHint + ", also an empty one"
-	case len(comment) > 1 && !strings.ContainsAny(comment[1:2], blank):
+	case strings.IndexFunc(strings.TrimLeft(comment, "#"), isWord) == 0:
 		return "the # could be part of the value or start a comment: " + quoteHint + ", or a space after the #"
 	case unicode.IsSpace(first), unicode.IsSpace(last), text.Escape(untabbed) != untabbed:
 		return "the value holds an invisible character: remove it, or " + quoteHint
@@ -96,6 +96,8 @@ func doubtOfBare(value, comment string) string {
 	}
 	return ""
 }
+
+func isWord(r rune) bool { return !unicode.IsSpace(r) }
 
 // quoted reads up to the closing quote, from the text after the opening one.
 func (r *envReader) quoted(quote byte, line string) (string, error) {
