@@ -1,0 +1,163 @@
+package board
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"msssd/crypto/keys"
+	"msssd/crypto/msss"
+)
+
+// Board is a set of valid records that holds the ancestors of each. It is
+// immutable, and safe for concurrent use.
+type Board struct {
+	genesis  *Entry
+	vertices map[CID]*vertex
+	chains   [][]*vertex
+	heads    []CID
+
+	byName        map[string][]*Stage
+	byContext     map[msss.Context][]*Stage
+	cards         map[keys.ID][]*vertex // the records that hold a node's card
+	clients       []Node
+	current       *Entry
+	liveInEpoch   map[CID]int
+	retiredStages map[msss.Context]bool
+	retiredNodes  map[keys.ID]bool
+	roles         map[keys.ID]Role
+}
+
+// ErrOrphan reports a record that may be valid, but whose parents are not held.
+var ErrOrphan = errors.New("its parents are not on the board")
+
+// New starts a board from its genesis record.
+func New(genesis *Record) (*Board, error) {
+	op := genesis.body.Genesis
+	if op == nil || genesis.signer != genesis.nodes[0].ID() {
+		return nil, ErrNotGenesis
+	}
+	return Load([]*Entry{{CID: genesis.cid, Time: genesis.body.Time, Genesis: &Genesis{op.Name, genesis.nodes[0]}}})
+}
+
+// Load rebuilds a board from entries that a board once accepted, parents first.
+func Load(entries []*Entry) (*Board, error) {
+	if len(entries) == 0 || entries[0].Genesis == nil {
+		return nil, errors.New("the board has no genesis record")
+	}
+	b := &Board{
+		genesis:       entries[0],
+		vertices:      make(map[CID]*vertex, len(entries)),
+		byName:        make(map[string][]*Stage, len(entries)),
+		byContext:     make(map[msss.Context][]*Stage, len(entries)),
+		cards:         map[keys.ID][]*vertex{},
+		liveInEpoch:   map[CID]int{},
+		retiredStages: map[msss.Context]bool{},
+		retiredNodes:  map[keys.ID]bool{},
+	}
+	for _, e := range entries {
+		parents := b.held(e.Parents)
+		if len(parents) != len(e.Parents) {
+			return nil, fmt.Errorf("record %s: %w", e.CID, ErrOrphan)
+		}
+		if b.vertices[e.CID] == nil {
+			b.apply(b.place(e, parents))
+		}
+	}
+	b.settle()
+	return b, nil
+}
+
+// With returns the board that also holds records, in whatever order they are
+// given, and the entries that are new, parents first. If one record is invalid
+// or an orphan, it takes none.
+func (b *Board) With(records ...*Record) (*Board, []*Entry, error) {
+	fresh := slices.DeleteFunc(slices.Clone(records), func(r *Record) bool { return b.vertices[r.cid] != nil })
+	if len(fresh) == 0 {
+		return b, nil, nil
+	}
+	slices.SortFunc(fresh, func(x, y *Record) int { return cmp.Compare(x.body.Height, y.body.Height) })
+	next := b.clone()
+	var added []*Entry
+	for _, r := range fresh {
+		if next.vertices[r.cid] != nil {
+			continue
+		}
+		parents := next.held(r.body.Parents)
+		e, err := next.admit(r, parents)
+		if err != nil {
+			return nil, nil, fmt.Errorf("record %s: %w", r.cid, err)
+		}
+		next.apply(next.place(e, parents))
+		added = append(added, e)
+	}
+	next.settle()
+	return next, added, nil
+}
+
+// Pin returns the board of just these records and their ancestors.
+func (b *Board) Pin(pins []CID) (*Board, error) {
+	for _, id := range pins {
+		if !b.Holds(id) {
+			return nil, fmt.Errorf("record %s is not on this board", id)
+		}
+	}
+	inside := reachOf(b.held(pins))
+	return Load(slices.DeleteFunc(b.Entries(), func(e *Entry) bool { return !inside.has(b.vertices[e.CID]) }))
+}
+
+// clone copies what apply changes. Lists inside the maps stay shared, so they
+// grow only through extended.
+func (b *Board) clone() *Board {
+	c := *b
+	c.vertices, c.heads = maps.Clone(b.vertices), slices.Clone(b.heads)
+	c.chains = slices.Clone(b.chains)
+	for i := range c.chains {
+		c.chains[i] = slices.Clip(c.chains[i])
+	}
+	c.byName, c.byContext, c.cards = maps.Clone(b.byName), maps.Clone(b.byContext), maps.Clone(b.cards)
+	c.liveInEpoch = maps.Clone(b.liveInEpoch)
+	c.retiredStages, c.retiredNodes = maps.Clone(b.retiredStages), maps.Clone(b.retiredNodes)
+	return &c
+}
+
+// extended appends without writing to an array that another board may share.
+func extended[T any](list []T, item T) []T { return append(slices.Clip(list), item) }
+
+// apply folds an entry into the state. Every step commutes with every other.
+func (b *Board) apply(v *vertex) {
+	for _, n := range v.nodes() {
+		b.cards[n.ID()] = extended(b.cards[n.ID()], v)
+	}
+	switch s := v.Stage; {
+	case s != nil:
+		b.byName[s.Name] = extended(b.byName[s.Name], s)
+		b.byContext[s.Context] = extended(b.byContext[s.Context], s)
+		if b.Live(s) {
+			b.liveInEpoch[s.Epoch]++
+		}
+	case v.Client != nil:
+		b.clients = extended(b.clients, *v.Client)
+	case v.Epoch != nil && (b.current == nil || v.Compare(b.current) > 0):
+		b.current = v.Entry
+	}
+	for _, context := range v.Retires.Stages {
+		if !b.retiredStages[context] {
+			b.retiredStages[context] = true
+			for _, s := range b.byContext[context] {
+				b.liveInEpoch[s.Epoch]--
+			}
+		}
+	}
+	for _, id := range v.Retires.Nodes {
+		b.retiredNodes[id] = true
+	}
+}
+
+// settle derives what is cheaper to derive once after many entries.
+func (b *Board) settle() {
+	slices.SortFunc(b.heads, CID.Compare)
+	b.roles = b.deriveRoles()
+}

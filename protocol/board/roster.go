@@ -1,0 +1,124 @@
+package board
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"msssd/crypto/keys"
+)
+
+// Role is a node's part in the group.
+type Role uint8
+
+// The roles.
+const (
+	Outsider Role = iota // not on the roster
+	Client
+	Member
+	Dealer
+)
+
+func (r Role) String() string { return [...]string{"none", "client", "member", "dealer"}[r] }
+
+// Group returns the group's id, the CID of its genesis record.
+func (b *Board) Group() CID { return b.genesis.CID }
+
+// Name returns the group's name, as the dealer wrote it.
+func (b *Board) Name() string { return b.genesis.Genesis.Name }
+
+// Dealer returns the node that signs the records.
+func (b *Board) Dealer() Node { return b.genesis.Genesis.Dealer }
+
+// Current returns the entry of the current epoch, or nil before the first.
+func (b *Board) Current() *Entry { return b.current }
+
+// Epochs returns the epochs whose shares are in use, oldest first: the current
+// one, and those with a live stage.
+func (b *Board) Epochs() []*Entry {
+	var epochs []*Entry
+	for id, live := range b.liveInEpoch {
+		if live > 0 && id != b.current.CID {
+			epochs = append(epochs, b.Entry(id))
+		}
+	}
+	slices.SortFunc(epochs, (*Entry).Compare)
+	if b.current != nil {
+		epochs = append(epochs, b.current)
+	}
+	return epochs
+}
+
+func (b *Board) deriveRoles() map[keys.ID]Role {
+	roles := map[keys.ID]Role{b.Dealer().ID(): Dealer}
+	for _, client := range b.clients {
+		roles[client.ID()] = Client
+	}
+	for _, e := range b.Epochs() {
+		for _, member := range e.Epoch.Members {
+			roles[member.ID()] = Member
+		}
+	}
+	for id := range b.retiredNodes {
+		delete(roles, id)
+	}
+	return roles
+}
+
+// Role returns the part that this key has now.
+func (b *Board) Role(id keys.ID) Role { return b.roles[id] }
+
+// Retired reports whether a record has expelled this key.
+func (b *Board) Retired(id keys.ID) bool { return b.retiredNodes[id] }
+
+// Node returns the latest card's account of a key, on the roster or not.
+func (b *Board) Node(id keys.ID) (Node, bool) {
+	records := b.cards[id]
+	if len(records) == 0 {
+		return Node{}, false
+	}
+	nodes := slices.MaxFunc(records, func(x, y *vertex) int { return x.Compare(y.Entry) }).nodes()
+	return nodes[slices.IndexFunc(nodes, func(n Node) bool { return n.ID() == id })], true
+}
+
+// NameOf returns the name of a key, or its short id if no record has its card.
+func (b *Board) NameOf(id keys.ID) string {
+	if n, ok := b.Node(id); ok {
+		return n.Name
+	}
+	return id.Short()
+}
+
+// Roster returns the nodes that belong to the group now, by name.
+func (b *Board) Roster() []Node {
+	roster := make([]Node, 0, len(b.roles))
+	for id := range b.roles {
+		n, _ := b.Node(id)
+		roster = append(roster, n)
+	}
+	slices.SortFunc(roster, func(x, y Node) int {
+		return cmp.Or(strings.Compare(x.Name, y.Name), compareIDs(x.ID(), y.ID()))
+	})
+	return roster
+}
+
+// Find returns the node on the roster that a name or a key id means. A key id
+// may be cut to its short form. Whatever could mean two nodes is refused.
+func (b *Board) Find(nameOrID string) (Node, error) {
+	var found []Node
+	var names []string
+	for _, n := range b.Roster() {
+		names = append(names, n.Name)
+		if n.Name == nameOrID || len(nameOrID) >= len(n.ID().Short()) && strings.HasPrefix(n.ID().String(), nameOrID) {
+			found = append(found, n)
+		}
+	}
+	switch len(found) {
+	case 0:
+		return Node{}, fmt.Errorf("%q is not on the roster, which has %s", nameOrID, strings.Join(names, ", "))
+	case 1:
+		return found[0], nil
+	}
+	return Node{}, fmt.Errorf("%q could mean key %s or key %s: give the key id instead", nameOrID, found[0].ID(), found[1].ID())
+}

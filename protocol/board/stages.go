@@ -1,0 +1,146 @@
+package board
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"msssd/crypto/keys"
+	"msssd/crypto/msss"
+)
+
+// Stage returns the stage with this CID, live or retired, or nil.
+func (b *Board) Stage(id CID) *Stage {
+	if e := b.Entry(id); e != nil {
+		return e.Stage
+	}
+	return nil
+}
+
+// StageOf returns a stage with this context, or nil. Only signing a stage
+// twice gives several, and they have one header.
+func (b *Board) StageOf(context msss.Context) *Stage {
+	if stages := b.byContext[context]; len(stages) > 0 {
+		return slices.MinFunc(stages, preference)
+	}
+	return nil
+}
+
+// Live reports whether no record has retired the stage.
+func (b *Board) Live(s *Stage) bool { return !b.retiredStages[s.Context] }
+
+// EpochOf returns the epoch of a stage on this board.
+func (b *Board) EpochOf(s *Stage) *Epoch { return b.vertices[s.Epoch].Epoch }
+
+// preference puts the highest (version, height, CID) first.
+func preference(x, y *Stage) int {
+	return cmp.Or(cmp.Compare(y.Version, x.Version), cmp.Compare(y.Height, x.Height), y.CID.Compare(x.CID))
+}
+
+// History returns every stage that ever had this name, highest version first.
+func (b *Board) History(name string) []*Stage {
+	return slices.SortedFunc(slices.Values(b.byName[name]), preference)
+}
+
+// Versions returns the live stages with this name, the default first.
+func (b *Board) Versions(name string) []*Stage {
+	return slices.DeleteFunc(b.History(name), func(s *Stage) bool { return !b.Live(s) })
+}
+
+// Default returns the live stage that a name means, or nil.
+func (b *Board) Default(name string) *Stage {
+	if versions := b.Versions(name); len(versions) > 0 {
+		return versions[0]
+	}
+	return nil
+}
+
+// Stages returns the live stages by name, the default of each first.
+func (b *Board) Stages() []*Stage {
+	var live []*Stage
+	for _, name := range slices.Sorted(maps.Keys(b.byName)) {
+		live = append(live, b.Versions(name)...)
+	}
+	return live
+}
+
+// LiveCount returns the number of live stages.
+func (b *Board) LiveCount() int {
+	count := 0
+	for _, inEpoch := range b.liveInEpoch {
+		count += inEpoch
+	}
+	return count
+}
+
+// LookupError says why a name and version mean no live stage.
+type LookupError struct {
+	Name, Version string
+	// Retired is set if there was such a stage, and clear if there never was.
+	Retired bool
+}
+
+func (e *LookupError) Error() string {
+	what := strconv.Quote(e.Name)
+	if e.Version != "" {
+		what += " version " + strconv.Quote(e.Version)
+	}
+	if e.Retired {
+		return fmt.Sprintf("stage %s was retired by the dealer; `msssd board log` shows when", what)
+	}
+	return fmt.Sprintf("there is no stage %s; `msssd stages` lists those there are", what)
+}
+
+// Lookup returns the live stages with this name and version, the preferred one
+// first. The version is a number, a CID, or empty for all. Its error is a
+// *[LookupError].
+func (b *Board) Lookup(name, version string) ([]*Stage, error) {
+	found := b.History(name)
+	if version != "" {
+		number, _ := strconv.ParseUint(strings.TrimPrefix(version, "v"), 10, 64) // no stage has version 0
+		id, _ := ParseCID(version)
+		found = slices.DeleteFunc(found, func(s *Stage) bool { return s.Version != number && s.CID != id })
+	}
+	existed := len(found) > 0
+	if found = slices.DeleteFunc(found, func(s *Stage) bool { return !b.Live(s) }); len(found) == 0 {
+		return nil, &LookupError{name, version, existed}
+	}
+	return found, nil
+}
+
+// Chain returns the stages that open in order to reach s, with s last.
+func (b *Board) Chain(s *Stage) []*Stage {
+	chain := []*Stage{s}
+	for s.After != nil {
+		s = b.Stage(*s.After)
+		chain = append(chain, s)
+	}
+	slices.Reverse(chain)
+	return chain
+}
+
+// Allows reports whether the stage's policy names this key. The dealer may ask
+// even where it does not, with every member's approval.
+func (b *Board) Allows(s *Stage, id keys.ID) bool {
+	if s.Policy.Members {
+		return b.EpochOf(s).Index(id) != 0
+	}
+	return slices.Contains(s.Policy.Allow, id)
+}
+
+// Dealt returns the public values of the stage whose record is raw. The record
+// must be on the board: its CID then stands for all checks.
+func (b *Board) Dealt(raw []byte) (*msss.Stage, error) {
+	s := b.Stage(CIDOf(raw))
+	if s == nil {
+		return nil, fmt.Errorf("record %s is not a stage on this board", CIDOf(raw))
+	}
+	body, err := decodeBody(raw)
+	if err != nil {
+		return nil, err
+	}
+	return body.Stage.dealt(b.EpochOf(s))
+}
