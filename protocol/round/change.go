@@ -1,0 +1,184 @@
+package round
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"msssd/crypto/keys"
+	"msssd/internal/codec"
+	"msssd/protocol/board"
+)
+
+// Change is what a step wants remembered. The caller stores its items and
+// events in one transaction, and only then applies it and sends anything.
+type Change struct {
+	// Events go to the audit log, which skips any that it already has.
+	Events []Event
+	// Notices are news for the other nodes.
+	Notices []Notice
+
+	slot    *slot
+	veto    *Veto
+	vetoKey vetoKey
+	pruned  []*slot
+}
+
+// EventKind says what happened to a round.
+type EventKind string
+
+// The events of the audit log.
+const (
+	EventRequested EventKind = "requested"
+	EventApproved  EventKind = "approved"
+	EventDenied    EventKind = "denied"
+	EventRefused   EventKind = "refused"
+	EventVetoed    EventKind = "vetoed"
+	EventLifted    EventKind = "lifted"
+	EventReleased  EventKind = "released"
+	EventCancelled EventKind = "cancelled"
+)
+
+// Event is an entry for the audit log. Its kind, round and detail identify it.
+type Event struct {
+	Kind      EventKind
+	Round     ID
+	Stage     board.CID
+	Requester keys.ID
+	Reason    string
+	Detail    string
+}
+
+func (r *Request) event(kind EventKind, detail string) Event {
+	return Event{kind, r.id, r.says.Stage, r.author, r.says.Reason, detail}
+}
+
+// Item is a piece of a ledger as a node stores it. A nil Value deletes the key.
+type Item struct{ Key, Value []byte }
+
+const itemVersion = 1
+
+type storedItem struct {
+	Version uint64 `cbor:"v"`
+	// A slot has these four.
+	Request []byte  `cbor:"request"`
+	End     []byte  `cbor:"end"`
+	Since   millis  `cbor:"since"`
+	Verdict verdict `cbor:"verdict"`
+	// A veto has these two.
+	Veto []byte `cbor:"veto"`
+	Name string `cbor:"name"`
+}
+
+// Alters reports whether the change alters the ledger. If so, the caller must
+// let no other change in between the step and [Ledger.Apply].
+func (c Change) Alters() bool { return c.slot != nil || c.veto != nil || len(c.pruned) > 0 }
+
+// Items returns what to store so that [LoadLedger] finds the change.
+func (c Change) Items() []Item {
+	var items []Item
+	if s := c.slot; s != nil {
+		stored := storedItem{Version: itemVersion, Since: millisOf(s.since), Verdict: s.verdict}
+		if s.request != nil {
+			stored.Request = s.request.raw
+		}
+		if s.end != nil {
+			stored.End = s.end.raw
+		}
+		items = append(items, Item{s.key(), codec.Encode(stored)})
+	}
+	if k := c.vetoKey; c.veto != nil {
+		key := slices.Concat([]byte("veto/"), k.author[:], k.requester[:], []byte(k.name))
+		items = append(items, Item{key, codec.Encode(storedItem{Version: itemVersion, Veto: c.veto.raw, Name: k.name})})
+	}
+	for _, s := range c.pruned {
+		items = append(items, Item{Key: s.key()})
+	}
+	return items
+}
+
+func (s *slot) key() []byte {
+	requester, stage := s.owner()
+	return slices.Concat([]byte("round/"), requester[:], stage[:])
+}
+
+// Apply returns the ledger after a change.
+func (l Ledger) Apply(c Change) Ledger {
+	if c.veto != nil {
+		l.vetoes = cloned(l.vetoes)
+		l.vetoes[c.vetoKey] = c.veto
+	}
+	if c.slot == nil && len(c.pruned) == 0 {
+		return l
+	}
+	l.rounds = cloned(l.rounds)
+	if c.slot != nil {
+		requester, stage := c.slot.owner()
+		l.rounds[requester] = cloned(l.rounds[requester])
+		l.rounds[requester][stage] = c.slot
+	}
+	copied := map[keys.ID]bool{}
+	for _, s := range c.pruned {
+		requester, stage := s.owner()
+		if !copied[requester] {
+			l.rounds[requester], copied[requester] = cloned(l.rounds[requester]), true
+		}
+		delete(l.rounds[requester], stage)
+	}
+	return l
+}
+
+func cloned[K comparable, V any](m map[K]V) map[K]V {
+	if m == nil {
+		return map[K]V{}
+	}
+	return maps.Clone(m)
+}
+
+// LoadLedger rebuilds a ledger from the values of its stored items. It checks
+// no signature, so they must come from the node's own storage.
+func LoadLedger(values [][]byte) (Ledger, error) {
+	l := Ledger{map[keys.ID]map[board.CID]*slot{}, map[vetoKey]*Veto{}}
+	for _, value := range values {
+		if err := l.load(value); err != nil {
+			return Ledger{}, fmt.Errorf("stored round or veto: %w", err)
+		}
+	}
+	return l, nil
+}
+
+func (l Ledger) load(value []byte) error {
+	stored, err := codec.DecodeVersioned[storedItem](value, itemVersion)
+	if err != nil {
+		return err
+	}
+	s := &slot{since: stored.Since.time(), verdict: stored.Verdict}
+	for _, raw := range [][]byte{stored.Request, stored.End, stored.Veto} {
+		if len(raw) == 0 {
+			continue
+		}
+		notice, err := openNotice(checkedBefore, raw)
+		if err != nil {
+			return err
+		}
+		switch n := notice.(type) {
+		case *Request:
+			s.request = n
+		case *End:
+			s.end = n
+		case *Veto:
+			l.vetoes[vetoKey{n.author, n.says.Requester, stored.Name}] = n
+			return nil
+		}
+	}
+	if s.request == nil && s.end == nil || s.verdict > released {
+		return errors.New("it holds no round")
+	}
+	requester, stage := s.owner()
+	if l.rounds[requester] == nil {
+		l.rounds[requester] = map[board.CID]*slot{}
+	}
+	l.rounds[requester][stage] = s
+	return nil
+}

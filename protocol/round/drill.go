@@ -1,0 +1,60 @@
+package round
+
+import (
+	"errors"
+	"slices"
+
+	"msssd/crypto/keys"
+	"msssd/protocol/board"
+)
+
+// MaxDrill is how many stages one drill report covers.
+const MaxDrill = 256
+
+// Drill asks members whether they could serve some stages. No shadow is sent:
+// a report is the member's word, and the nonce shows that it is fresh.
+type Drill struct {
+	Nonce  [32]byte    `cbor:"nonce"`
+	Stages []board.CID `cbor:"stages"`
+}
+
+type drillContent struct {
+	Drill Drill `cbor:"drill"`
+	// Obstacles has one value for each stage, empty where there is none.
+	Obstacles []Why `cbor:"obstacles"`
+}
+
+// Obstacle says why this member could not serve a stage, if it could not.
+func (m Member) Obstacle(id board.CID, held Holding) Why {
+	stage := m.Board.Stage(id)
+	switch {
+	case stage == nil:
+		return NoStage
+	case !m.Board.Live(stage):
+		return Retired
+	}
+	if _, why := m.shadow(stage, held); why != "" {
+		return why
+	}
+	if m.Restored {
+		return Sync
+	}
+	return ""
+}
+
+// Report signs one obstacle for each stage of the drill.
+func (d Drill) Report(member *keys.Identity, group board.CID, obstacles []Why) []byte {
+	return sign(member, group, typeDrill, drillContent{d, obstacles}).raw
+}
+
+// VerifyReport returns the obstacles that member reports for this drill.
+func (d Drill) VerifyReport(b *board.Board, member keys.ID, raw []byte) ([]Why, error) {
+	s, says, err := open[drillContent](signedOn(b), typeDrill, raw)
+	if err != nil {
+		return nil, err
+	}
+	if s.author != member || says.Drill.Nonce != d.Nonce || !slices.Equal(says.Drill.Stages, d.Stages) || len(says.Obstacles) != len(d.Stages) {
+		return nil, errors.New("the report is not this member's, or not for this drill")
+	}
+	return says.Obstacles, nil
+}

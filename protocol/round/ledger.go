@@ -1,0 +1,179 @@
+package round
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"msssd/crypto/keys"
+	"msssd/protocol/board"
+)
+
+// MaxWaiting is how many rounds one requester may have waiting at once. The
+// dealer is exempt, since a refresh asks for every stage.
+const MaxWaiting = 256
+
+// Ledger is what a node remembers of waiting rounds and vetoes. It is
+// immutable, and its zero value is empty.
+type Ledger struct {
+	rounds map[keys.ID]map[board.CID]*slot
+	vetoes map[vetoKey]*Veto
+}
+
+// slot holds the highest round of one requester on one stage. That it stays
+// after the round has ended is what keeps a replay out.
+type slot struct {
+	request *Request // nil if only the end has come
+	end     *End
+	since   time.Time
+	verdict verdict
+}
+
+type verdict uint8
+
+const (
+	undecided verdict = iota
+	approved
+	denied
+	// Once a shadow has left, a stricter policy cannot call it back.
+	released
+)
+
+// place orders a requester's rounds on one stage.
+type place struct {
+	made  millis
+	round ID
+}
+
+func (p place) compare(other place) int {
+	return cmp.Or(cmp.Compare(p.made, other.made), p.round.compare(other.round))
+}
+
+func (r *Request) place() place { return place{r.says.Made, r.id} }
+
+func (e *End) place() place { return place{e.says.Made, e.says.Round} }
+
+func (s *slot) place() place {
+	if s.request != nil {
+		return s.request.place()
+	}
+	return s.end.place()
+}
+
+func (s *slot) owner() (keys.ID, board.CID) {
+	if s.request != nil {
+		return s.request.author, s.request.says.Stage
+	}
+	return s.end.author, s.end.says.Stage
+}
+
+func (s *slot) open(now time.Time) bool { return s.end == nil && s.request.untimely(now) != Expired }
+
+func (s slot) with(v verdict) *slot {
+	s.verdict = v
+	return &s
+}
+
+// An author has one word on each requester and stage name: its latest.
+type vetoKey struct {
+	author, requester keys.ID
+	name              string
+}
+
+func (l Ledger) slot(requester keys.ID, stage board.CID) *slot { return l.rounds[requester][stage] }
+
+func (l Ledger) slots() []*slot {
+	var all []*slot
+	for _, stages := range l.rounds {
+		all = slices.AppendSeq(all, maps.Values(stages))
+	}
+	slices.SortFunc(all, func(x, y *slot) int { return x.place().compare(y.place()) })
+	return all
+}
+
+func (l Ledger) openCount(requester keys.ID, now time.Time) int {
+	count := 0
+	for _, s := range l.rounds[requester] {
+		if s.open(now) {
+			count++
+		}
+	}
+	return count
+}
+
+// NextMade returns the time to put on a new request, so that it ranks above
+// the requester's last one even if the clock has not moved on.
+func (l Ledger) NextMade(requester keys.ID, stage board.CID, now time.Time) time.Time {
+	if s := l.slot(requester, stage); s != nil && millisOf(now) <= s.place().made {
+		return (s.place().made + 1).time()
+	}
+	return now
+}
+
+// Over reports whether the round has ended, or a newer one has replaced it.
+func (l Ledger) Over(r *Request) bool {
+	s := l.slot(r.author, r.says.Stage)
+	if s == nil {
+		return false
+	}
+	order := s.place().compare(r.place())
+	return order > 0 || order == 0 && s.end != nil
+}
+
+// Vetoes returns the vetoes in force, oldest first.
+func (l Ledger) Vetoes(b *board.Board) []*Veto {
+	return l.inForce(b, func(vetoKey) bool { return true })
+}
+
+// VetoOn returns a veto that blocks requester on stage, or nil.
+func (l Ledger) VetoOn(b *board.Board, stage *board.Stage, requester keys.ID) *Veto {
+	if stage.Policy.Delay() == 0 {
+		return nil
+	}
+	found := l.inForce(b, func(k vetoKey) bool { return k.requester == requester && k.name == stage.Name })
+	if len(found) == 0 {
+		return nil
+	}
+	return found[0]
+}
+
+func (l Ledger) inForce(b *board.Board, wanted func(vetoKey) bool) []*Veto {
+	var found []*Veto
+	for key, v := range l.vetoes {
+		if wanted(key) && !v.lifted() && b.Role(key.author) != board.Outsider {
+			found = append(found, v)
+		}
+	}
+	slices.SortFunc(found, func(x, y *Veto) int { return place{x.says.Cast, x.id}.compare(place{y.says.Cast, y.id}) })
+	return found
+}
+
+// Notices returns what a node offers its peers at a sync, ordered by id.
+func (l Ledger) Notices(b *board.Board, now time.Time) []Notice {
+	var notices []Notice
+	for _, s := range l.slots() {
+		requester, id := s.owner()
+		switch stage := b.Stage(id); {
+		case stage == nil || bar(b, stage, requester) != "":
+		case s.end != nil:
+			notices = append(notices, s.end)
+		case s.open(now) && Waits(b, stage, requester):
+			notices = append(notices, s.request)
+		}
+	}
+	for key, v := range l.vetoes {
+		if b.Role(key.author) != board.Outsider {
+			notices = append(notices, v)
+		}
+	}
+	slices.SortFunc(notices, func(x, y Notice) int { return x.ID().compare(y.ID()) })
+	return notices
+}
+
+// Prune forgets the rounds that no request still alive could rank below.
+func (l Ledger) Prune(now time.Time) Change {
+	return Change{pruned: slices.DeleteFunc(l.slots(), func(s *slot) bool {
+		return !now.After(s.place().made.time().Add(MaxLife + 2*Slack))
+	})}
+}

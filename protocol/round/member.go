@@ -1,0 +1,205 @@
+package round
+
+import (
+	"errors"
+	"time"
+
+	"msssd/crypto/keys"
+	"msssd/crypto/msss"
+	"msssd/protocol/board"
+)
+
+// Member is one node's view at one moment, from which it decides. A node that
+// holds no share uses it too, to remember and pass on notices.
+type Member struct {
+	Identity *keys.Identity
+	Board    *board.Board
+	Ledger   Ledger
+	// Own gives the member's own policy. It may be nil.
+	Own func(stage string, requester keys.ID) Rule
+	// Restored says that the board came from a backup and may lack retirements.
+	Restored bool
+}
+
+// Holding is what a member needs to derive its shadow of one stage.
+type Holding struct {
+	Dealt *msss.Stage
+	Share msss.Share
+	// Err says why the two could not be had.
+	Err error
+}
+
+// Decision is what a member owes a request.
+type Decision struct {
+	Status Status
+	// Change must be on disk before the answer leaves.
+	Change Change
+	// SyncFirst says that a delay has run out. The caller asks its peers for
+	// vetoes and records, and then decides again, before it releases anything.
+	SyncFirst bool
+
+	member  *keys.Identity
+	board   *board.Board
+	request *Request
+	shadow  msss.Shadow
+	veto    *Veto
+}
+
+// Decide says what this member owes a request at time now. An automatic stage
+// with no delay never looks at now.
+func (m Member) Decide(r *Request, held Holding, now time.Time) Decision {
+	stage := m.Board.Stage(r.says.Stage)
+	if stage == nil {
+		return m.decision(r, Status{Kind: Pending, Why: NoStage})
+	}
+	if why := bar(m.Board, stage, r.author); why != "" {
+		return m.Refuse(r, why)
+	}
+	rule := m.rule(stage, r.author)
+	s, change, why := m.take(r, rule, now)
+	if why != "" {
+		return m.Refuse(r, why)
+	}
+
+	d := m.decision(r, m.judge(s, stage, r.author, rule, now))
+	d.Change = change
+	if d.Status.Kind != Refused {
+		// Checked while the request still waits, so that nobody approves in vain.
+		if d.shadow, why = m.shadow(stage, held); why != "" {
+			d.Status = refusal(why)
+		}
+	}
+	switch d.Status.Kind {
+	case Released:
+		d.SyncFirst = rule.MinDelay > 0
+		d.Change.Events = append(d.Change.Events, r.event(EventReleased, ""))
+		if s != nil && s.verdict != released {
+			d.Change.slot = s.with(released)
+		}
+	case Refused:
+		if d.Status.Why == Vetoed {
+			d.veto = m.Ledger.VetoOn(m.Board, stage, r.author)
+		}
+		if d.Status.Why != Denied { // the denial has its own entry
+			d.Change.Events = append(d.Change.Events, r.event(EventRefused, string(d.Status.Why)))
+		}
+	}
+	return d
+}
+
+// Refuse refuses a request, for a cause that only the caller can know.
+func (m Member) Refuse(r *Request, why Why) Decision {
+	d := m.decision(r, refusal(why))
+	d.Change.Events = []Event{r.event(EventRefused, string(why))}
+	return d
+}
+
+func (m Member) decision(r *Request, status Status) Decision {
+	return Decision{Status: status, member: m.Identity, board: m.Board, request: r}
+}
+
+// take finds or makes the slot of a request that waits. Others get none.
+func (m Member) take(r *Request, rule Rule, now time.Time) (*slot, Change, Why) {
+	s := m.Ledger.slot(r.author, r.says.Stage)
+	// A round that once waited keeps its history if the member's policy eases.
+	known := s != nil && s.place() == r.place()
+	if !known && !rule.waits() {
+		return nil, Change{}, ""
+	}
+	if why := r.untimely(now); why != "" {
+		return nil, Change{}, why
+	}
+	switch {
+	case known && s.end != nil:
+		return nil, Change{}, Ended
+	case known:
+		return s, Change{}, ""
+	case m.Ledger.Over(r):
+		return nil, Change{}, Superseded
+	case (s == nil || !s.open(now)) && m.Board.Role(r.author) != board.Dealer && m.Ledger.openCount(r.author, now) >= MaxWaiting:
+		return nil, Change{}, TooMany
+	}
+	s = &slot{request: r, since: millisOf(now).time()}
+	change := Change{Events: []Event{r.event(EventRequested, "")}, slot: s}
+	if Waits(m.Board, m.Board.Stage(r.says.Stage), r.author) {
+		change.Notices = []Notice{r}
+	}
+	return s, change, ""
+}
+
+// judge applies the policy to a request that the board allows. s is nil for a
+// request that does not wait.
+func (m Member) judge(s *slot, stage *board.Stage, requester keys.ID, rule Rule, now time.Time) Status {
+	if rule.Blocked {
+		return refusal(Blocked)
+	}
+	status := Status{Kind: Pending}
+	if s != nil {
+		releaseAt := s.since.Add(rule.MinDelay)
+		if rule.MinDelay > 0 {
+			// Rounded up, so that who waits until then has waited long enough.
+			status.Until = releaseAt.Add(time.Second - 1).Unix()
+		}
+		status.Approved = s.verdict == approved
+		switch {
+		case m.Ledger.VetoOn(m.Board, stage, requester) != nil:
+			return refusal(Vetoed)
+		case s.verdict == denied:
+			return refusal(Denied)
+		case s.verdict == released:
+		case releaseAt.After(s.request.Expires().Add(Slack)):
+			return refusal(TooShort)
+		case rule.AlwaysAsk && s.verdict != approved:
+			status.Why = Operator
+		case rule.MinDelay > 0 && now.Before(releaseAt):
+			status.Why = Delay
+		}
+	}
+	if status.Why == "" && m.Restored {
+		status.Why = Sync
+	}
+	if status.Why == "" {
+		return Status{Kind: Released}
+	}
+	return status
+}
+
+func (m Member) shadow(stage *board.Stage, held Holding) (msss.Shadow, Why) {
+	index := m.Board.EpochOf(stage).Index(m.Identity.ID())
+	switch {
+	case index == 0 || m.Board.Retired(m.Identity.ID()):
+		return msss.Shadow{}, NotMember
+	case errors.Is(held.Err, board.ErrShare):
+		return msss.Shadow{}, DealerFault
+	// The policy that was just applied is this context's, and no other's.
+	case held.Err != nil || held.Dealt == nil || held.Dealt.Context() != stage.Context:
+		return msss.Shadow{}, Storage
+	}
+	shadow, err := held.Dealt.Shadow(index, held.Share)
+	if err != nil {
+		return msss.Shadow{}, DealerFault
+	}
+	return shadow, ""
+}
+
+// Answer seals and signs the decision. It fails only on a reply key that is
+// not a key.
+func (d Decision) Answer() (*Answer, error) {
+	r := d.request
+	says := answerContent{Round: r.id, Status: d.Status}
+	if d.Status.Kind == Released {
+		var err error
+		if says.Shadow, err = keys.SealReply(r.says.ReplyKey, shadowInfo(r.id, d.member.ID()), d.shadow.Bytes()); err != nil {
+			return nil, err
+		}
+	}
+	if d.veto != nil {
+		says.Veto = d.veto.raw
+	}
+	if stage := d.board.Stage(r.says.Stage); stage != nil {
+		if preferred := d.board.Default(stage.Name); preferred != nil && preferred.CID != stage.CID {
+			says.Default = &preferred.CID
+		}
+	}
+	return &Answer{sign(d.member, d.board.Group(), typeAnswer, says), says}, nil
+}
