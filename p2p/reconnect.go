@@ -1,0 +1,133 @@
+package p2p
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+)
+
+const (
+	minBackoff = 100 * time.Millisecond
+	maxBackoff = 30 * time.Second
+	// settled is how long a connection must last to start the backoff afresh.
+	// A peer that accepts and hangs up would otherwise be dialled in a tight loop.
+	settled = time.Second
+)
+
+// backoff yields waits that double from minBackoff to maxBackoff, each
+// stretched by up to a quarter so that a group does not dial in step.
+type backoff struct{ last time.Duration }
+
+func (b *backoff) next() time.Duration {
+	b.last = min(max(2*b.last, minBackoff), maxBackoff)
+	return b.last + rand.N(b.last/4)
+}
+
+// keep holds a connection to r, and a relay slot if r is a relay of this host,
+// until ctx ends.
+func (h *Host) keep(ctx context.Context, r *remote) {
+	var pace backoff
+	for ctx.Err() == nil {
+		r.await(ctx, 0)
+		known := r.newest().seq
+		err := h.redial(ctx, r)
+		if err == nil {
+			began := time.Now()
+			h.hold(ctx, r)
+			if time.Since(began) >= settled {
+				pace = backoff{}
+			}
+			// The end of the connection is no reason to skip the wait.
+			sleep(ctx, minBackoff/2)
+			r.await(ctx, 0)
+		} else if ctx.Err() == nil {
+			h.log.Debug("cannot reach a peer", "peer", r.key.short(), "error", err.Error())
+		}
+		if r.newest().seq != known {
+			pace = backoff{}
+		}
+		r.await(ctx, pace.next())
+	}
+}
+
+// redial dials r, and starts over if news of it comes while an old address hangs.
+func (h *Host) redial(ctx context.Context, r *remote) error {
+	ctx, cancel := context.WithCancel(ctx)
+	results := make(chan error)
+	pending := 0
+	defer func() {
+		cancel()
+		for ; pending > 0; pending-- {
+			<-results
+		}
+	}()
+	const maxPending = 4
+	for {
+		pending++
+		go func() {
+			_, err := h.dial(ctx, r)
+			results <- err
+		}()
+		news := r.woken
+		if pending == maxPending {
+			news = nil
+		}
+		select {
+		case <-news:
+		case err := <-results:
+			for pending--; err != nil && pending > 0; pending-- {
+				err = <-results
+			}
+			return err
+		}
+	}
+}
+
+// hold returns when the last connection to r is gone.
+func (h *Host) hold(ctx context.Context, r *remote) {
+	var pace backoff
+	for ctx.Err() == nil && len(h.conns(r)) > 0 {
+		wait := renewReservation
+		if r.peer().Via {
+			if err := h.reserve(ctx, r); err == nil {
+				pace = backoff{}
+			} else if ctx.Err() == nil {
+				if pace == (backoff{}) {
+					h.log.Warn("no relay slot; is relaying on at that peer?", "peer", r.key.short(), "error", describe(err))
+				}
+				wait = pace.next()
+			}
+		}
+		r.await(ctx, wait)
+	}
+}
+
+// await waits at most d for a wake-up. With d zero it only clears one.
+func (r *remote) await(ctx context.Context, d time.Duration) {
+	if d == 0 {
+		select {
+		case <-r.woken:
+		default:
+		}
+		return
+	}
+	select {
+	case <-r.woken:
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}
+
+// every calls do after each interval until ctx ends.
+func every(ctx context.Context, interval time.Duration, do func()) {
+	for sleep(ctx, interval); ctx.Err() == nil; sleep(ctx, interval) {
+		do()
+	}
+}
