@@ -140,19 +140,21 @@ func TestTemplateRefusesWhatParseWould(t *testing.T) {
 
 // refused gives files and how their error goes on after the file's name.
 var refused = map[string]string{
-	"":                                 "line 1: version is missing",
-	"version = 1":                      "line 1: name is missing",
-	"new = 1\nversion = 2\n":           "line 2: version: config version 2 is unknown",
-	"version = '1'":                    "line 1: version: expected a number",
-	"version = 1\nname = 'M1'":         `line 2: name: "M1" is not a node name`,
-	"version = 1\nnmae = 'm1'":         "line 2: nmae: unknown key; known here: credentials, dealer,",
-	head + "# caf\xe9":                 "line 3: not valid UTF-8",
-	head + "name = 'm2'":               "line 3: not valid TOML",
-	head + "[log]\nlevel = debug":      "line 4: not valid TOML",
-	head + "[log]\n[dealer]\n[log]":    "line 5: not valid TOML",
-	head + "\n[netwrok]\nrelay = true": "line 4: netwrok: unknown key",
-	head + "\"\\u001b[2J\" = 1":        `line 3: \x1b[2J: unknown key`,
-	head + "log = 'debug'":             "line 3: log: expected a table",
+	"":                                               "line 1: version is missing",
+	"version = 1":                                    "line 1: name is missing",
+	"new = 1\nversion = 2\n":                         "line 2: version: config version 2 is unknown",
+	"version = '1'":                                  "line 1: version: expected a number",
+	"version = 1\nname = 'M1'":                       `line 2: name: "M1" is not a node name`,
+	"version = 1\nnode = 'm1'":                       "line 2: node: unknown key; known here: credentials, dealer,",
+	head + "# caf\xe9":                               "line 3: not valid UTF-8",
+	head + "log.level =\u00a0'warn'":                 "line 3: not valid TOML: U+00A0 stands where",
+	head + "log.level = “warn”":                      "line 3: not valid TOML: U+201C stands where",
+	head + "name = 'm2'":                             "line 3: not valid TOML",
+	head + "[log]\nlevel = debug":                    "line 4: not valid TOML",
+	head + "[log]\n[dealer]\n[log]":                  "line 5: not valid TOML",
+	head + "\n[networks]\nrelay = true":              "line 4: networks: unknown key",
+	head + "\"\\u001b[2J\" = 1":                      `line 3: \x1b[2J: unknown key`,
+	head + "log = 'debug'":                           "line 3: log: expected a table",
 	head + "log.format = 'json'\nlog.level = 'loud'": `line 4: log.level: "loud" is not one of "debug",`,
 
 	head + "[network]\nrelay = 'yes'":                                       "line 4: network.relay: expected true or false",
@@ -215,7 +217,7 @@ func TestLoad(t *testing.T) {
 	if got, err := load(head); err != nil || got.Name != "m1" {
 		t.Errorf("got %+v, %v", got, err)
 	}
-	if _, err := load(head + strings.Repeat("\n", 1<<20)); err == nil || !strings.HasPrefix(err.Error(), file+": larger than 1 MiB") {
+	if _, err := load(head + strings.Repeat("\n", 1<<20)); err == nil || !strings.HasPrefix(err.Error(), file+": larger than 256 KiB") {
 		t.Errorf("an oversized file gave %v", err)
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -23,9 +25,22 @@ func readDocument(source []byte) (*document, error) {
 	err := toml.Unmarshal(source, &d.values)
 	if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := syntax.Position()
-		return nil, fmt.Errorf("line %d: not valid TOML: %s", line, strings.TrimPrefix(syntax.Error(), "toml: "))
+		return nil, fmt.Errorf("line %d: not valid TOML: %s", line, explain(source, syntax))
 	}
 	return d, err
+}
+
+// explain names the no-break space or curly quote of pasted text, which go-toml
+// reports by its first byte.
+func explain(source []byte, syntax *toml.DecodeError) string {
+	line, column := syntax.Position()
+	if lines := bytes.Split(source, []byte("\n")); line <= len(lines) && column <= len(lines[line-1]) {
+		r, _ := utf8.DecodeRune(lines[line-1][column-1:])
+		if r > unicode.MaxASCII && unicode.In(r, unicode.White_Space, unicode.Quotation_Mark) {
+			return fmt.Sprintf("%U stands where a plain space or a straight quote belongs: type it again", r)
+		}
+	}
+	return strings.TrimPrefix(syntax.Error(), "toml: ")
 }
 
 var index = regexp.MustCompile(`\[\d+\]`)

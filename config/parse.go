@@ -15,7 +15,8 @@ import (
 	"msssd/internal/text"
 )
 
-const maxFile = 1 << 20
+// maxFile also bounds the time: go-toml's is quadratic in the keys of a table.
+const maxFile = 256 << 10
 
 // Load reads the file at path. For a missing file, its error wraps [os.ErrNotExist].
 func Load(path string) (Config, error) {
@@ -42,7 +43,7 @@ func Parse(file string, data []byte) (Config, error) {
 
 func parse(data []byte) (Config, error) {
 	if len(data) > maxFile {
-		return Config{}, fmt.Errorf("larger than %d MiB, so it is no config file", maxFile>>20)
+		return Config{}, fmt.Errorf("larger than %d KiB, the limit for a config file", maxFile>>10)
 	}
 	source, err := text.Decode(data)
 	if err != nil {

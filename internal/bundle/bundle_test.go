@@ -86,6 +86,7 @@ var refused = map[string]string{
 	"{\"a\": \"s3cret\",\n\"\\u0061\": \"x\"}":  `line 2: the key "a" repeats line 1`,
 	"{\"a\": 1,\n\"b\": {\n\"c\": \"s3cret\"}}": "line 2: a nested value",
 	"{\n\n\"a\": [\"s3cret\"]}":                 "line 3: a nested value",
+	"// note\n{\"a\": \"s3cret\"}":              "line 1: text comes before the JSON object",
 	`{"a": null}`:                               "line 1: null",
 	"{\n\"a\": \"s3cret\n}":                     "line 2: not valid JSON",
 	"{\n\"a\": s3cret}":                         "line 2: not valid JSON",

@@ -45,6 +45,9 @@ func parseEnv(source string, b *builder) error {
 		}
 		start := r.line
 		match := assignment.FindStringSubmatch(line)
+		if match == nil && len(b.entries) == 0 && strings.Contains("\n"+line+"\n"+r.rest, "\n{") {
+			return errorAt(start, "text comes before the JSON object: remove it, as JSON has no comments")
+		}
 		if match == nil {
 			return errorAt(start, "expected KEY=VALUE, with a key of letters, digits, '_', '.' and '-'; a value of several lines needs quotes")
 		}
