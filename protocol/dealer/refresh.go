@@ -1,0 +1,168 @@
+package dealer
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"msssd/crypto/keys"
+	"msssd/crypto/msss"
+	"msssd/protocol/board"
+)
+
+// Refresh plans a new epoch with every live stage dealt anew. Those who stay
+// keep their order, newcomers come after them, and retired members drop out.
+func (k Desk) Refresh(add []keys.Card, remove []string) (*Plan, error) {
+	b := k.Board
+	p := &Plan{desk: k, newEpoch: true, joining: add}
+	leavers, err := k.findLeavers(remove)
+	if err != nil {
+		return nil, err
+	}
+	gone := func(id keys.ID) bool { return b.Retired(id) || contains(leavers, id) }
+	if err := p.seat(gone); err != nil {
+		return nil, err
+	}
+	stages := oldestFirst(b)
+	planned := map[msss.Context]*deal{}
+	for _, s := range stages {
+		p.carry(s, planned, gone)
+	}
+	for _, d := range p.deals {
+		if err := p.checkThreshold(d); err != nil {
+			return nil, err
+		}
+	}
+
+	p.say("open a new epoch for %d members: %s", len(p.members), names(p.members))
+	for _, card := range add {
+		p.say("add the member %s, key %s", card.Name(), card.Public().ID().Short())
+	}
+	p.say("deal every live stage anew, %d in all, and retire the old ones", len(p.deals))
+	for _, leaver := range leavers {
+		p.retire.Nodes = append(p.retire.Nodes, leaver.ID())
+		p.say("retire the member %s, key %s, for good", leaver.Name, leaver.ID().Short())
+	}
+	p.warnOfRoster(gone)
+	p.warnOfExposure(stages, gone)
+	return p, nil
+}
+
+// findLeavers returns those of the named members that are not retired yet.
+func (k Desk) findLeavers(remove []string) ([]board.Node, error) {
+	b := k.Board
+	var leavers []board.Node
+	for _, name := range remove {
+		node, err := b.Find(name)
+		expelled := func(n board.Node) bool { return n.Name == name && b.Retired(n.ID()) }
+		switch {
+		case err != nil && slices.ContainsFunc(b.Current().Epoch.Members, expelled):
+		case err != nil:
+			return nil, fmt.Errorf("--remove: %w", err)
+		case b.Role(node.ID()) != board.Member:
+			return nil, fmt.Errorf("--remove: %s is a %s, not a member", node.Name, b.Role(node.ID()))
+		case !contains(leavers, node.ID()):
+			leavers = append(leavers, node)
+		}
+	}
+	return leavers, nil
+}
+
+// seat settles the members of the new epoch.
+func (p *Plan) seat(gone func(keys.ID) bool) error {
+	b := p.desk.Board
+	p.members = slices.DeleteFunc(slices.Clone(b.Current().Epoch.Members), func(n board.Node) bool { return gone(n.ID()) })
+	// Members of older epochs alone leave the roster with this refresh, so their
+	// names are free, and they may be added back.
+	bystanders := slices.DeleteFunc(b.Roster(), func(n board.Node) bool { return b.Role(n.ID()) == board.Member })
+	for _, card := range p.joining {
+		node := board.NodeOf(card)
+		if err := checkNewcomer(b, node, slices.Concat(p.members, bystanders)); err != nil {
+			return fmt.Errorf("--add: %w", err)
+		}
+		if gone(node.ID()) {
+			return fmt.Errorf("%s is both added and removed; a member who stays needs neither", node.Name)
+		}
+		p.members = append(p.members, node)
+	}
+	switch n := len(p.members); {
+	case n == 0:
+		return errors.New("no member would be left: add some with --add")
+	case n > msss.MaxMembers:
+		return fmt.Errorf("%d members are over the limit of %d", n, msss.MaxMembers)
+	}
+	return nil
+}
+
+// carry plans the deal of s into the new epoch, after that of its predecessor.
+// It returns nil for a stage whose deal is still being planned.
+func (p *Plan) carry(s *board.Stage, planned map[msss.Context]*deal, gone func(keys.ID) bool) *deal {
+	if d, begun := planned[s.Context]; begun {
+		return d
+	}
+	planned[s.Context] = nil
+	b := p.desk.Board
+	d := &deal{header: s.Header, old: s}
+	var emptied bool
+	if d.header.Policy, emptied = withoutKeys(s.Policy, gone); emptied {
+		p.warnEmptied(s)
+	}
+	if before := predecessor(b, s); before != nil {
+		if heir := heirOf(b, before); heir != nil {
+			d.afterDeal = p.carry(heir, planned, gone)
+		}
+		if d.afterDeal == nil {
+			p.warn("%s followed %s, which is retired, and will follow nothing", label(b, s), before.Name)
+		}
+	}
+	planned[s.Context], p.deals = d, append(p.deals, d)
+	return d
+}
+
+// heirOf returns s if it is live, else the stage that took its place on another
+// branch, if there is one.
+func heirOf(b *board.Board, s *board.Stage) *board.Stage {
+	if b.Live(s) {
+		return s
+	}
+	for _, other := range b.Versions(s.Name) {
+		if other.Version == s.Version {
+			return other
+		}
+	}
+	return b.Default(s.Name)
+}
+
+func (p *Plan) warnOfRoster(gone func(keys.ID) bool) {
+	b := p.desk.Board
+	if p.desk.Adopted {
+		for _, member := range p.members[:len(p.members)-len(p.joining)] {
+			p.warn("%s, key %s, comes from an epoch that this dealer did not write; remove it unless you know that key", member.Name, member.ID().Short())
+		}
+	}
+	for _, node := range b.Roster() {
+		if id := node.ID(); b.Role(id) == board.Member && !gone(id) && !contains(p.members, id) {
+			p.warn("%s is a member of an older epoch only, and drops out; keep it with --add and its card", node.Name)
+		}
+	}
+}
+
+// warnOfExposure lists what the shares of those who are gone still bear on.
+func (p *Plan) warnOfExposure(stages []*board.Stage, gone func(keys.ID) bool) {
+	b := p.desk.Board
+	var helped, opened []*board.Stage
+	for _, s := range stages {
+		switch outside := len(b.EpochOf(s).Members) - seatsLeft(b, s, gone); {
+		case outside >= s.Threshold:
+			opened = append(opened, s)
+		case outside > 0:
+			helped = append(helped, s)
+		}
+	}
+	if len(opened) > 0 {
+		p.warn("the leavers' old shares alone open these secrets, so change them: %s", labels(b, opened))
+	}
+	if len(helped) > 0 {
+		p.warn("the leavers' old shares could help to open these secrets, until you change them: %s", labels(b, helped))
+	}
+}

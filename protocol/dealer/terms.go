@@ -1,0 +1,129 @@
+package dealer
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"msssd/crypto/keys"
+	"msssd/crypto/msss"
+	"msssd/protocol/board"
+)
+
+// Terms are a stage's threshold and policy. A nil field takes its default in a
+// deal, and keeps its value in a redeal.
+type Terms struct {
+	Threshold *int
+	Scheme    *int
+	Auto      *bool
+	// Allow holds node names or key ids. An empty list means the epoch's members.
+	Allow *[]string
+	Delay *time.Duration
+	// After names the stage to follow. An empty name means none.
+	After *string
+}
+
+func (t Terms) applyTo(b *board.Board, d *deal) error {
+	h := &d.header
+	if t.Threshold != nil {
+		h.Threshold = *t.Threshold
+	}
+	if t.Scheme != nil {
+		if *t.Scheme < 1 || *t.Scheme > 4 {
+			return fmt.Errorf("there is no scheme %d: choose 1, 2, 3 or 4", *t.Scheme)
+		}
+		h.Scheme = msss.Scheme(*t.Scheme)
+	}
+	if t.Auto != nil {
+		h.Policy.Auto = *t.Auto
+	}
+	if t.Delay != nil {
+		if *t.Delay < 0 || *t.Delay > board.MaxDelay {
+			return fmt.Errorf("a delay runs from 0 to 29 days, not %s", *t.Delay)
+		}
+		h.Policy.DelaySeconds = uint32((*t.Delay + time.Second - 1) / time.Second)
+	}
+	if t.Allow != nil {
+		var ids []keys.ID
+		for _, name := range *t.Allow {
+			node, err := b.Find(name)
+			if err != nil {
+				return fmt.Errorf("--allow: %w", err)
+			}
+			ids = append(ids, node.ID())
+		}
+		h.Policy.Members, h.Policy.Allow = len(ids) == 0, board.Set(ids)
+	}
+	if h.Policy.Auto && h.Policy.Members {
+		return errors.New("--auto needs --allow: name the nodes that may have this secret with nobody's approval")
+	}
+	if t.After != nil {
+		d.afterStage = nil
+		if *t.After != "" {
+			found, err := b.Lookup(*t.After, "")
+			if err != nil {
+				return fmt.Errorf("--after: %w", err)
+			}
+			d.afterStage = found[0]
+		}
+	}
+	return nil
+}
+
+// withoutKeys drops those that are gone from an allow list. A list that would
+// be left empty stays as it is: nobody can use it, which is what it now means.
+func withoutKeys(policy board.Policy, gone func(keys.ID) bool) (_ board.Policy, emptied bool) {
+	kept := slices.DeleteFunc(slices.Clone(policy.Allow), gone)
+	if len(kept) > 0 {
+		policy.Allow = kept
+	}
+	return policy, len(kept) == 0 && !policy.Members
+}
+
+// askers lists the keys that a policy lets ask, among the given members.
+func askers(policy board.Policy, members []board.Node) []keys.ID {
+	if !policy.Members {
+		return policy.Allow
+	}
+	ids := make([]keys.ID, len(members))
+	for i, m := range members {
+		ids[i] = m.ID()
+	}
+	return ids
+}
+
+func (p *Plan) checkThreshold(d *deal) error {
+	switch t, n := d.header.Threshold, len(p.members); {
+	case t < 1:
+		return fmt.Errorf("the threshold must be between 1 and the %d members, not %d", n, t)
+	case t > n:
+		return fmt.Errorf("the threshold of %q, %d, is more than the %d members: lower it, or add members with `msssd dealer refresh --add`", d.header.Name, t, n)
+	}
+	return nil
+}
+
+// checkFollows refuses a follower that allows someone who could not open the
+// stage before it.
+func (p *Plan) checkFollows(d *deal) error {
+	b := p.desk.Board
+	var before board.Header
+	var allowed []keys.ID
+	switch {
+	case d.afterDeal != nil:
+		before = d.afterDeal.header
+		allowed = askers(before.Policy, p.members)
+	case d.afterStage != nil:
+		before = d.afterStage.Header
+		allowed = askers(before.Policy, b.EpochOf(d.afterStage).Members)
+	default:
+		return nil
+	}
+	for _, id := range askers(d.header.Policy, p.members) {
+		if role := b.Role(id); role != board.Dealer && role != board.Outsider && !slices.Contains(allowed, id) {
+			return fmt.Errorf("%q would allow %s, but follows %q, which does not: narrow the --allow of the first, or widen that of the second",
+				d.header.Name, b.NameOf(id), before.Name)
+		}
+	}
+	return nil
+}
