@@ -7,16 +7,19 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
 	"strings"
 
+	"github.com/fxamacker/cbor/v2"
 	"github.com/ipfs/go-cid"
 	car "github.com/ipld/go-car/v2"
 	"github.com/ipld/go-car/v2/storage"
 
+	"msssd/internal/codec"
 	"msssd/internal/fault"
 )
 
@@ -102,7 +105,7 @@ func Read(r io.Reader) (blocks [][]byte, err error) {
 
 func read(r io.Reader, maxSize int64) ([][]byte, error) {
 	limited := &io.LimitedReader{R: r, N: maxSize + 1}
-	in := bufio.NewReaderSize(limited, 64<<10)
+	in := bufio.NewReaderSize(limited, maxHeader)
 	file, err := readHeader(in)
 	if err != nil {
 		return nil, err
@@ -133,24 +136,47 @@ func read(r io.Reader, maxSize int64) ([][]byte, error) {
 }
 
 func readHeader(in *bufio.Reader) (*car.BlockReader, error) {
-	start, err := in.Peek(len(car.Pragma))
-	switch {
-	case err != nil && !errors.Is(err, io.EOF):
+	start, err := in.Peek(in.Size())
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
-	case len(start) == 0:
-		return nil, errors.New("it is empty")
-	case bytes.Equal(start, car.Pragma):
-		return nil, errors.New("it is CAR version 2, and msssd reads version 1")
+	} else if err := checkHeader(start); err != nil {
+		return nil, err
 	}
 	// The library's own hashing would run whatever function the file names.
-	file, err := car.NewBlockReader(in, car.WithTrustedCAR(true),
-		car.MaxAllowedHeaderSize(maxHeader), car.MaxAllowedSectionSize(uint64(maxBlock+cidSize)))
-	if err != nil {
-		return nil, fmt.Errorf("it does not start with a CARv1 header (%.120q)", err.Error())
-	} else if len(file.Roots) == 0 {
-		return nil, errors.New("it names no head")
+	return car.NewBlockReader(in, car.WithTrustedCAR(true), car.MaxAllowedSectionSize(uint64(maxBlock+cidSize)))
+}
+
+type header struct {
+	Roots   []cbor.RawMessage `cbor:"roots,omitempty"`
+	Version uint64            `cbor:"version"`
+}
+
+// checkHeader comes before the library's decoder, which takes several
+// encodings and allocates whatever length they claim.
+func checkHeader(start []byte) error {
+	const link = "\xd8\x2a\x58\x25\x00" + cidPrefix // tag 42 on 37 bytes
+	if len(start) == 0 {
+		return errors.New("it is empty")
 	}
-	return file, nil
+	size, n := binary.Uvarint(start)
+	if n <= 0 || size > uint64(len(start)-n) {
+		return errors.New("it does not start with a whole CARv1 header")
+	}
+	h, err := codec.Decode[header](start[n:][:size])
+	switch {
+	case err != nil:
+		return errors.New("it does not start with a CARv1 header that names a head")
+	case h.Version != 1:
+		return fmt.Errorf("it is CAR version %d, and msssd reads version 1", h.Version)
+	case len(h.Roots) == 0:
+		return errors.New("it names no head")
+	}
+	for _, root := range h.Roots {
+		if !bytes.HasPrefix(root, []byte(link)) {
+			return errors.New("a head in its header is not DAG-CBOR named by a CIDv1 with SHA-256")
+		}
+	}
+	return nil
 }
 
 func readBlock(file *car.BlockReader) (key string, data []byte, err error) {

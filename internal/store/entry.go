@@ -66,7 +66,7 @@ func decodeEntry(seq uint64, stored []byte) (Entry, bool) {
 		Time:  time.Unix(s.Seconds, s.Nanoseconds).UTC(),
 		Event: string(s.Event), Round: s.Round, Stage: string(s.Stage), Record: s.Record, Requester: s.Requester,
 		RequesterName: string(s.RequesterName), Reason: string(s.Reason), Detail: string(s.Detail),
-	}}, err == nil
+	}}, err == nil && s.Nanoseconds >= 0 && s.Nanoseconds < 1e9
 }
 
 // entryAt returns the entry whose number is key.
