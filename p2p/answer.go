@@ -21,7 +21,7 @@ func (h *Host) answer(s network.Stream) {
 		_ = s.ResetWithError(network.StreamGated)
 		return
 	}
-	_ = s.SetReadDeadline(time.Now().Add(silenceTimeout))
+	_ = s.SetReadDeadline(time.Now().Add(h.silence))
 	kind, size, err := readHeader(s)
 	if err == nil && kind != frameMessage {
 		err = errBadFrame

@@ -164,7 +164,7 @@ func (h *Host) watchSilence(ctx context.Context, r *remote, c network.Conn, aban
 		alive := make(chan network.Conn, 1)
 		probed := map[network.Conn]bool{c: true}
 		for waited := doubtAfter; w.signs.Load() == signs; waited += doubtAfter {
-			if waited >= silenceTimeout {
+			if waited >= h.silence {
 				abandon(errSilent)
 				_ = c.Close()
 				return

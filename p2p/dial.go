@@ -4,28 +4,46 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
 	"syscall"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/core/transport"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
 )
 
-// headStart is how long one route is tried before the next joins it.
-const headStart = 250 * time.Millisecond
+// A later route starts after its delay, or as soon as all earlier ones have failed.
+const (
+	relayDelay = 250 * time.Millisecond
+	quicDelay  = time.Second
+	// dialGrace is how long a dial goes on once it seems to have no purpose.
+	dialGrace = 250 * time.Millisecond
+)
 
 // rankAddrs puts TCP first: it needs no clock, and the kernel reports a dead
-// process at once. QUIC follows, then relays.
+// process at once.
 func rankAddrs(addrs []ma.Multiaddr) []network.AddrDelay {
+	delays := map[route]time.Duration{overRelay: relayDelay}
+	if slices.ContainsFunc(addrs, isTCP) {
+		delays[overQUIC] = quicDelay
+	}
 	ranked := make([]network.AddrDelay, len(addrs))
 	for i, addr := range addrs {
-		ranked[i] = network.AddrDelay{Addr: addr, Delay: time.Duration(routeOf(addr)-overTCP) * headStart}
+		ranked[i] = network.AddrDelay{Addr: addr, Delay: delays[routeOf(addr)]}
 	}
 	return ranked
+}
+
+func isTCP(addr ma.Multiaddr) bool { return routeOf(addr) == overTCP }
+
+// twin returns the one of addrs that is TCP on the same machine as addr, or nil.
+func twin(addrs []ma.Multiaddr, addr ma.Multiaddr) ma.Multiaddr {
+	for _, other := range addrs {
+		if isTCP(other) && other[0].Equal(&addr[0]) {
+			return other
+		}
+	}
+	return nil
 }
 
 // Connect makes sure of a connection that the peer has accepted. Earlier
@@ -54,109 +72,96 @@ func (h *Host) dial(ctx context.Context, r *remote) (network.Conn, error) {
 	addrs := r.addrs()
 	attempt, cancel := context.WithCancel(ctx)
 	defer cancel()
-	w := &dialWatch{began: time.Now(), giveUp: cancel, waiting: decidingAddrs(addrs)}
-	defer r.watch(w)()
+	defer context.AfterFunc(h.ctx, cancel)()
+	d := &dialling{
+		began:      time.Now(),
+		giveUp:     cancel,
+		tcpDecides: !slices.ContainsFunc(addrs, func(a ma.Multiaddr) bool { return twin(addrs, a) == nil }),
+	}
+	r.mu.Lock()
+	r.dials[d] = struct{}{}
+	r.mu.Unlock()
 
 	h.net.swarm.Backoff().Clear(r.id)
 	c, err := h.net.swarm.DialPeer(attempt, r.id)
+
+	r.mu.Lock()
+	delete(r.dials, d)
+	r.mu.Unlock()
 	if err == nil {
 		return c, nil
 	}
 	if conns := h.conns(r); len(conns) > 0 {
 		return conns[0], nil
 	}
-	if cause := w.telling(); cause != nil && h.ctx.Err() == nil {
+	if d.cause != nil && h.ctx.Err() == nil {
 		// What the addresses said tells more than that time ran out.
-		return nil, &shortError{describe(cause), errors.Join(cause, ctx.Err())}
+		return nil, &shortError{describe(d.cause), errors.Join(d.cause, ctx.Err())}
 	}
 	if len(addrs) > 0 && errors.Is(err, swarm.ErrNoGoodAddresses) {
 		err = errUnresolved
+	} else if errors.Is(err, context.Canceled) {
+		err = errHungUp // the connection that cut this dial short is gone
 	}
 	return nil, h.explain(ctx, err)
 }
 
-// decidingAddrs counts the TCP addresses if they speak for all the others:
-// each other address is QUIC on a machine that also has one of them.
-func decidingAddrs(addrs []ma.Multiaddr) int {
-	tcp := ma.FilterAddrs(addrs, func(a ma.Multiaddr) bool { return routeOf(a) == overTCP })
-	for _, a := range addrs {
-		if !slices.ContainsFunc(tcp, func(t ma.Multiaddr) bool { return t[0].Equal(&a[0]) }) {
-			return 0
-		}
-	}
-	return len(tcp)
-}
-
-// dialWatch gathers the failures of single addresses during one dial.
-type dialWatch struct {
+// dialling is what one dial has learnt from single addresses. remote.mu guards it.
+type dialling struct {
 	began  time.Time
 	giveUp func()
-
-	mu      sync.Mutex
-	waiting int
-	cause   error
-	timer   *time.Timer
+	// tcpDecides holds if every machine among the addresses has a TCP one.
+	tcpDecides bool
+	cause      error
+	refused    []ma.Multiaddr
 }
 
-func (r *remote) watch(w *dialWatch) (stop func()) {
+// addrFailed tells the dials in progress of a failure at one address.
+func (r *remote) addrFailed(addr ma.Multiaddr, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.dials[w] = struct{}{}
-	return func() {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		delete(r.dials, w)
-		if w.timer != nil {
-			w.timer.Stop()
+	for d := range r.dials {
+		if d.cause == nil || weight(err) > weight(d.cause) {
+			d.cause = err
+		}
+		if errors.Is(err, syscall.ECONNREFUSED) && isTCP(addr) && !ma.Contains(d.refused, addr) {
+			d.refused = append(d.refused, addr)
+		}
+		// QUIC learns of a closed port only by timing out. Once TCP has failed
+		// it gets a few round trips, in case a firewall refuses TCP alone.
+		if d.tcpDecides && isTCP(addr) && r.tcpDials == 0 {
+			time.AfterFunc(dialGrace+4*time.Since(d.began), func() {
+				r.mu.Lock()
+				defer r.mu.Unlock()
+				if r.tcpDials == 0 {
+					d.giveUp()
+				}
+			})
 		}
 	}
 }
 
-func (w *dialWatch) failed(addr ma.Multiaddr, err error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	// For a peer behind a relay, the relay's word is the one that matters.
-	if w.cause == nil || routeOf(addr) == overRelay ||
-		errors.Is(err, syscall.ECONNREFUSED) && describe(w.cause) == describe(errWrongPeer) {
-		w.cause = err
+// weight says how much a failure tells about the peer. Cards list addresses on
+// networks that others lack, and those fail first.
+func weight(err error) int {
+	var relayed *relayError
+	switch {
+	case errors.As(err, &relayed):
+		return 3
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return 2
+	case errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EADDRNOTAVAIL), errors.Is(err, syscall.EAFNOSUPPORT):
+		return 0
 	}
-	if routeOf(addr) != overTCP || !errors.Is(err, syscall.ECONNREFUSED) {
-		return
-	}
-	// QUIC learns of a closed port only by timing out. Where TCP was refused
-	// it gets a few round trips, in case a firewall refuses TCP alone.
-	if w.waiting--; w.waiting == 0 {
-		w.timer = time.AfterFunc(headStart+4*time.Since(w.began), w.giveUp)
-	}
+	return 1
 }
 
-func (w *dialWatch) telling() error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.cause
-}
-
-// watchedTransport reports each failed address to the dials that wait for it.
-type watchedTransport struct {
-	transport.Transport
-	h *Host
-}
-
-func (t watchedTransport) Dial(ctx context.Context, addr ma.Multiaddr, id peer.ID) (transport.CapableConn, error) {
-	c, err := t.Transport.Dial(ctx, addr, id)
-	if err == nil {
-		return c, nil
-	}
-	r := t.h.remote(id)
-	if r == nil || errors.Is(ctx.Err(), context.Canceled) {
-		return nil, context.Canceled
-	}
+// endDials lets dials that hang on other addresses use a new connection. They
+// get a moment to finish, or two hosts could cancel each other's dials.
+func (r *remote) endDials() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for w := range r.dials {
-		w.failed(addr, err)
+	for d := range r.dials {
+		time.AfterFunc(dialGrace, d.giveUp)
 	}
-	// The swarm would repeat any other error to later dials, without trying,
-	// for as long as another address of this peer hangs.
-	return nil, swarm.ErrDialBackoff
 }

@@ -25,6 +25,17 @@ type shortError struct {
 func (e *shortError) Error() string { return e.text }
 func (e *shortError) Unwrap() error { return e.cause }
 
+// relayError is a failure to reach a peer through a relay.
+type relayError struct{ cause error }
+
+func (e *relayError) Error() string {
+	// The circuit client has no error type for this.
+	if strings.Contains(e.cause.Error(), circuitpb.Status_NO_RESERVATION.String()) {
+		return "not connected to its relay"
+	}
+	return "through its relay: " + describe(e.cause)
+}
+
 var (
 	errStranger    = &shortError{text: "not on the roster"}
 	errNotAdmitted = &shortError{text: "it does not admit this node"}
@@ -53,14 +64,15 @@ func (h *Host) explain(ctx context.Context, err error) error {
 func describe(err error) string {
 	var (
 		short    *shortError
+		relayed  *relayError
 		mismatch sec.ErrPeerIDMismatch
 		errno    syscall.Errno
 		timeout  net.Error
 		crypto   *quic.TransportError
 	)
 	switch {
-	case errors.As(err, &short) && strings.Contains(err.Error(), "hop stream"):
-		return "relay: " + short.text
+	case errors.As(err, &relayed):
+		return relayed.Error()
 	case errors.As(err, &short):
 		return short.text
 	case errors.Is(err, context.Canceled):
@@ -81,8 +93,6 @@ func describe(err error) string {
 		return "QUIC handshake failed; check both clocks"
 	case errors.Is(err, network.ErrReset), errors.Is(err, net.ErrClosed), errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return "connection lost"
-	case strings.Contains(err.Error(), circuitpb.Status_NO_RESERVATION.String()):
-		return "not connected to its relay"
 	}
 	return "connection failed"
 }

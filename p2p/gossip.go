@@ -60,8 +60,8 @@ func (h *Host) startGossip() error {
 	h.closers = append(h.closers, g.newPeers)
 
 	params := pubsub.DefaultGossipSubParams()
-	params.MaxIHaveLength = 1000
-	params.Connectors = 0 // only the roster's addresses are dialled
+	params.MaxIHaveLength = 500 // an offer and a request together stay within maxControl
+	params.Connectors = 0       // only the roster's addresses are dialled
 	router, err := pubsub.NewGossipSub(h.ctx, gossipHost{h.net, g},
 		pubsub.WithGossipSubParams(params),
 		pubsub.WithGossipSubProtocols([]protocol.ID{protocol.ID(g.topic)}, func(f pubsub.GossipSubFeature, _ protocol.ID) bool {

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/network"
@@ -25,6 +26,7 @@ type Host struct {
 	key      crypto.PrivKey
 	id       peer.ID
 	announce []ma.Multiaddr
+	silence  time.Duration // silenceTimeout for calls; tests shorten it
 	net      *adapter
 	gossip   *gossip // nil unless the host serves
 
@@ -53,7 +55,7 @@ func New(opts Options) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &Host{opts: opts, log: opts.Log, key: key, id: Key(opts.Key.Public().(ed25519.PublicKey)).id()}
+	h := &Host{opts: opts, log: opts.Log, key: key, silence: silenceTimeout, id: Key(opts.Key.Public().(ed25519.PublicKey)).id()}
 	if h.log == nil {
 		h.log = slog.New(slog.DiscardHandler)
 	}
@@ -134,6 +136,7 @@ func (h *Host) connected(_ network.Network, c network.Conn) {
 	}
 	h.log.Debug("connected", "peer", r.key.short(), "address", c.RemoteMultiaddr().String())
 	r.prefer(c)
+	r.endDials()
 	r.wake()
 	if !r.admitted() {
 		return

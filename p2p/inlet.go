@@ -205,6 +205,10 @@ func splitRPC(frame []byte) (messages [][]byte, control *pb.ControlMessage, err 
 			if control = new(pb.ControlMessage); proto.Unmarshal(value, control) != nil {
 				return nil, nil, errBadFrame
 			}
+			// GossipSub would check these peers' records in the loop that all share.
+			for _, prune := range control.Prune {
+				prune.Peers = nil
+			}
 		}
 	}
 	return messages, control, nil

@@ -2,6 +2,7 @@ package p2p
 
 import (
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -53,38 +54,43 @@ var (
 // quota is one peer's use of the limits, over all its connections.
 type quota struct {
 	callRate, gossipRate, gossipBytes *rate.Limiter
-	calls, requestBytes, replyBytes   *semaphore.Weighted
+	replyBytes                        *semaphore.Weighted
 	// gossipTurn is held while a gossip frame is read and judged.
 	gossipTurn *semaphore.Weighted
+
+	mu                  sync.Mutex
+	calls, requestBytes int
 }
 
 func newQuota() *quota {
 	return &quota{
-		callRate:     rate.NewLimiter(callRate, callBurst),
-		gossipRate:   rate.NewLimiter(gossipRate, gossipBurst),
-		gossipBytes:  rate.NewLimiter(gossipByteRate, gossipByteBurst),
-		calls:        semaphore.NewWeighted(maxCalls),
-		requestBytes: semaphore.NewWeighted(maxRequestBytes),
-		replyBytes:   semaphore.NewWeighted(maxReplyBytes),
-		gossipTurn:   semaphore.NewWeighted(1),
+		callRate:    rate.NewLimiter(callRate, callBurst),
+		gossipRate:  rate.NewLimiter(gossipRate, gossipBurst),
+		gossipBytes: rate.NewLimiter(gossipByteRate, gossipByteBurst),
+		replyBytes:  semaphore.NewWeighted(maxReplyBytes),
+		gossipTurn:  semaphore.NewWeighted(1),
 	}
 }
 
 // admitCall takes a request of this size into the quota, or names the limit in its way.
 func (q *quota) admitCall(size int) (release func(), err error) {
-	if !q.callRate.Allow() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	switch {
+	case !q.callRate.Allow():
 		return nil, errCallRate
-	}
-	if !q.calls.TryAcquire(1) {
+	case q.calls == maxCalls:
 		return nil, errCalls
-	}
-	if !q.requestBytes.TryAcquire(int64(size)) {
-		q.calls.Release(1)
+	case q.requestBytes+size > maxRequestBytes:
 		return nil, errRequestBytes
 	}
+	q.calls++
+	q.requestBytes += size
 	return func() {
-		q.requestBytes.Release(int64(size))
-		q.calls.Release(1)
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		q.calls--
+		q.requestBytes -= size
 	}, nil
 }
 

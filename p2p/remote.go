@@ -25,7 +25,8 @@ type remote struct {
 	record    peerRecord
 	punching  []ma.Multiaddr
 	preferred network.Conn
-	dials     map[*dialWatch]struct{}
+	dials     map[*dialling]struct{}
+	tcpDials  int
 	in        *inlet
 	out       *outlet
 }
@@ -36,7 +37,7 @@ func newRemote(key Key) *remote {
 		id:    key.id(),
 		quota: newQuota(),
 		woken: make(chan struct{}, 1),
-		dials: make(map[*dialWatch]struct{}),
+		dials: make(map[*dialling]struct{}),
 	}
 }
 
