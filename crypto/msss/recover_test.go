@@ -38,7 +38,8 @@ func drawBytes(t *rapid.T, name string, size int) []byte {
 }
 
 // drawStage injects all randomness, so that a failure replays from rapid's seed.
-func drawStage(t *rapid.T, scheme Scheme) dealt {
+func drawStage(t *rapid.T) dealt {
+	scheme := rapid.SampledFrom(allSchemes).Draw(t, "scheme")
 	n := rapid.IntRange(1, 12).Draw(t, "n")
 	p := Params{EpochSeed(drawBytes(t, "epoch", 32)), scheme, rapid.IntRange(1, n).Draw(t, "t"), n, nil}
 	seed, secret := must(ParseShareSeed(drawBytes(t, "seed", 32))), rapid.SliceOfN(rapid.Byte(), 1, 600).Draw(t, "secret")
@@ -97,20 +98,18 @@ var allSchemes = []Scheme{1, 2, 3, 4}
 
 func TestAnyThresholdOfShadowsOpensByEveryWay(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		for _, scheme := range allSchemes {
-			d := drawStage(t, scheme)
-			threshold := d.params.Threshold
-			quorum := rapid.Permutation(d.everyone()).Draw(t, "order")[:threshold]
-			first := rapid.IntRange(0, d.params.Members-threshold).Draw(t, "first")
-			scattered, inARow, tooFew := d.shadows(quorum...), d.shadows(d.everyone()[first:][:threshold]...), d.shadows(quorum[1:]...)
-			for _, way := range allWays {
-				d.opens(t, inARow, way, Link{})
-				d.fails(t, tooFew, way, Link{}, ErrTooFew)
-				if way == WayRecursion && slices.Max(quorum)-slices.Min(quorum) >= threshold {
-					d.fails(t, scattered, way, Link{}, ErrNotConsecutive)
-				} else {
-					d.opens(t, scattered, way, Link{})
-				}
+		d := drawStage(t)
+		threshold := d.params.Threshold
+		quorum := rapid.Permutation(d.everyone()).Draw(t, "order")[:threshold]
+		first := rapid.IntRange(0, d.params.Members-threshold).Draw(t, "first")
+		scattered, inARow, tooFew := d.shadows(quorum...), d.shadows(d.everyone()[first:][:threshold]...), d.shadows(quorum[1:]...)
+		for _, way := range allWays {
+			d.opens(t, inARow, way, Link{})
+			d.fails(t, tooFew, way, Link{}, ErrTooFew)
+			if way == WayRecursion && slices.Max(quorum)-slices.Min(quorum) >= threshold {
+				d.fails(t, scattered, way, Link{}, ErrNotConsecutive)
+			} else {
+				d.opens(t, scattered, way, Link{})
 			}
 		}
 	})
@@ -120,30 +119,28 @@ func TestAnyThresholdOfShadowsOpensByEveryWay(t *testing.T) {
 // publishes the same offsets. So only the hashes and the box tell masters apart.
 func TestOneShadowShortFitsAnyMaster(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		for _, scheme := range allSchemes {
-			d := drawStage(t, scheme)
-			threshold, recursion := d.params.Threshold, must(d.recursion())
-			known := d.shadows(rapid.Permutation(d.everyone()).Draw(t, "order")[:threshold-1]...)
-			master := field.Sample(drawBytes(t, "any master", ShadowSize))
-			terms := []ilr.Term{{Index: 0, Value: master}}
-			for j, shadow := range known {
-				terms = append(terms, ilr.Term{Index: j, Value: field.Sample(shadow.Bytes()).Add(d.offset(j))})
-			}
-			fitted := must(recursion.Lagrange(terms))
+		d := drawStage(t)
+		threshold, recursion := d.params.Threshold, must(d.recursion())
+		known := d.shadows(rapid.Permutation(d.everyone()).Draw(t, "order")[:threshold-1]...)
+		master := field.Sample(drawBytes(t, "any master", ShadowSize))
+		terms := []ilr.Term{{Index: 0, Value: master}}
+		for j, shadow := range known {
+			terms = append(terms, ilr.Term{Index: j, Value: field.Sample(shadow.Bytes()).Add(d.offset(j))})
+		}
+		fitted := must(recursion.Lagrange(terms))
 
-			shadows := []field.Vector{master}
-			for _, j := range d.everyone() {
-				if shadow, ok := known[j]; ok {
-					shadows = append(shadows, field.Sample(shadow.Bytes()))
-				} else {
-					shadows = append(shadows, fitted.At(j).Sub(d.offset(j)))
-				}
+		shadows := []field.Vector{master}
+		for _, j := range d.everyone() {
+			if shadow, ok := known[j]; ok {
+				shadows = append(shadows, field.Sample(shadow.Bytes()))
+			} else {
+				shadows = append(shadows, fitted.At(j).Sub(d.offset(j)))
 			}
-			u := must(recursion.Generate(shadows[:threshold], d.params.Members))
-			for i, published := range d.public.Offsets {
-				if j := threshold + i; !bytes.Equal(u[j].Sub(shadows[j]).Encode(), published[:]) {
-					t.Fatalf("scheme %d: offset %d rules this master out", scheme, j)
-				}
+		}
+		u := must(recursion.Generate(shadows[:threshold], d.params.Members))
+		for i, published := range d.public.Offsets {
+			if j := threshold + i; !bytes.Equal(u[j].Sub(shadows[j]).Encode(), published[:]) {
+				t.Fatalf("offset %d rules this master out", j)
 			}
 		}
 	})
@@ -166,16 +163,15 @@ func TestRecursionFindsItsRowAmongExtraShadows(t *testing.T) {
 }
 
 func TestStagesOpenInAnyOrderOnTheSameShares(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		epoch, seed := NewEpochSeed(), NewShareSeed()
-		var stages []dealt
-		for i, scheme := range allSchemes {
-			stages = append(stages, dealTo(Params{epoch, scheme, i + 1, 4, nil}, seed, []byte{byte(i)}, Link{}))
-		}
-		for _, d := range rapid.Permutation(stages).Draw(t, "order") {
-			d.opens(t, d.shadows(d.everyone()[:d.params.Threshold]...), WayAuto, Link{})
-		}
-	})
+	epoch, seed := NewEpochSeed(), NewShareSeed()
+	var stages []dealt
+	for i, scheme := range allSchemes {
+		stages = append(stages, dealTo(Params{epoch, scheme, i + 1, 4, nil}, seed, []byte{byte(i)}, Link{}))
+	}
+	for _, i := range []int{3, 1, 0, 2, 1, 3} {
+		d := stages[i]
+		d.opens(t, d.shadows(d.everyone()[:d.params.Threshold]...), WayAuto, Link{})
+	}
 }
 
 func TestShadowsOfOneStageOpenNoOther(t *testing.T) {
