@@ -1,0 +1,191 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"msssd/crypto/keys"
+	"msssd/internal/api"
+	"msssd/internal/home"
+)
+
+func TestDaemonNeedsNoSeedOrConfig(t *testing.T) {
+	h := newHome(t)
+	daemon(t, h, &fake{name: "daemon"})
+	d := doorTo(t, h, nil)
+	d.seed = func() (keys.Seed, error) { return keys.Seed{}, errors.New("the seed was read") }
+	wantName(t, d, "daemon")
+	if _, err := Claim(t.Context(), h); err == nil || !strings.Contains(err.Error(), "already running") {
+		t.Errorf("a second daemon got %v", err)
+	}
+}
+
+func TestStaleSocket(t *testing.T) {
+	h := newHome(t)
+	crashed, err := listenSocket(h.SocketPath())
+	if err != nil {
+		t.Fatal(err)
+	}
+	crashed.Close()
+	wantName(t, doorTo(t, h, &fake{name: "own"}), "own")
+	wantName(t, doorTo(t, h, nil), "own")
+}
+
+func TestHomeThatTakesNoSocket(t *testing.T) {
+	h := newHome(t)
+	if err := os.MkdirAll(h.SocketPath()+"/in-the-way", 0o700); err != nil {
+		t.Fatal(err)
+	}
+	wantName(t, doorTo(t, h, &fake{name: "own"}), "own")
+
+	second := doorTo(t, h, nil)
+	second.patience = time.Millisecond
+	if _, err := second.Status(t.Context(), api.Query{}); err == nil || !strings.Contains(err.Error(), h.Dir) {
+		t.Errorf("a command that cannot get its turn got %v", err)
+	}
+}
+
+func TestManyCommandsAtOnceEachRunOnce(t *testing.T) {
+	const commands = 40
+	h := newHome(t)
+	var open, dealt atomic.Int32
+	node := &fake{onClose: func() { open.Add(-1) }, deal: func(context.Context, api.DealRequest) (api.Change, error) {
+		dealt.Add(1)
+		return api.Change{}, nil
+	}}
+	var all sync.WaitGroup
+	for range commands {
+		all.Go(func() {
+			d := NewDoor(h, Options{})
+			d.open = func(home.Home, keys.Seed, *slog.Logger) (closingService, error) {
+				if open.Add(1) != 1 {
+					return nil, errors.New("two nodes have the home")
+				}
+				return node, nil
+			}
+			_, err := d.Deal(t.Context(), api.DealRequest{})
+			if err := errors.Join(err, d.Close(t.Context())); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	all.Wait()
+	if dealt.Load() != commands || open.Load() != 0 {
+		t.Errorf("%d deals, and %d nodes left open", dealt.Load(), open.Load())
+	}
+}
+
+func TestHostStaysForItsGuest(t *testing.T) {
+	t.Parallel()
+	h, begun, proceed := newHome(t), make(chan struct{}), make(chan struct{})
+	host := doorTo(t, h, &fake{name: "host", deal: func(ctx context.Context, _ api.DealRequest) (api.Change, error) {
+		close(begun)
+		<-proceed
+		return api.Change{}, ctx.Err()
+	}})
+	wantName(t, host, "host")
+	guest := inBackground(func() error {
+		_, err := doorTo(t, h, nil).Deal(t.Context(), api.DealRequest{})
+		return err
+	})
+	<-begun
+	staying := make(chan api.Progress, 1)
+	closed := inBackground(func() error {
+		return host.Close(api.WithProgress(t.Context(), func(p api.Progress) { staying <- p }))
+	})
+	<-staying
+	wantName(t, doorTo(t, h, nil), "host")
+	close(proceed)
+	if err := errors.Join(<-guest, <-closed); err != nil {
+		t.Error(err)
+	}
+}
+
+// resumes checks that a Recover, begun on the node that first makes, ends on the
+// node that handOver leaves, with what remains of its timeout.
+func resumes(t *testing.T, d *Door, begun <-chan struct{}, handOver func()) {
+	done := inBackground(func() error {
+		secret, err := d.Recover(t.Context(), api.RecoverRequest{Timeout: new(time.Hour)})
+		if err == nil && secret.Stage != "resumed" {
+			err = fmt.Errorf("got %q", secret.Stage)
+		}
+		return err
+	})
+	<-begun
+	handOver()
+	if err := <-done; err != nil {
+		t.Error(err)
+	}
+}
+
+func successor() *fake {
+	return &fake{recover: func(_ context.Context, in api.RecoverRequest) (api.Secret, error) {
+		if in.Timeout == nil || *in.Timeout <= 0 || *in.Timeout > time.Hour {
+			return api.Secret{}, fmt.Errorf("the timeout became %v", in.Timeout)
+		}
+		return api.Secret{Stage: "resumed"}, nil
+	}}
+}
+
+func TestRecoverOutlastsItsNode(t *testing.T) {
+	t.Parallel()
+	t.Run("a daemon starts", func(t *testing.T) {
+		t.Parallel()
+		h, begun := newHome(t), make(chan struct{})
+		resumes(t, doorTo(t, h, &fake{recover: stuck(begun)}), begun, func() { daemon(t, h, successor()) })
+	})
+	t.Run("the daemon stops", func(t *testing.T) {
+		t.Parallel()
+		h, begun := newHome(t), make(chan struct{})
+		_, stop := daemon(t, h, &fake{recover: stuck(begun)})
+		resumes(t, doorTo(t, h, successor()), begun, stop)
+	})
+	t.Run("the daemon crashes", func(t *testing.T) {
+		t.Parallel()
+		h, begun := newHome(t), make(chan struct{})
+		server, stop := daemon(t, h, &fake{recover: stuck(begun)})
+		resumes(t, doorTo(t, h, successor()), begun, func() { server.http.Close(); stop() })
+	})
+	t.Run("the command that hosts it ends", func(t *testing.T) {
+		t.Parallel()
+		h, begun := newHome(t), make(chan struct{})
+		host := doorTo(t, h, &fake{name: "host", recover: stuck(begun)})
+		wantName(t, host, "host")
+		resumes(t, doorTo(t, h, successor()), begun, func() { host.Close(t.Context()) })
+	})
+}
+
+func TestLostDealIsNotRepeated(t *testing.T) {
+	h, begun := newHome(t), make(chan struct{})
+	server, _ := daemon(t, h, &fake{deal: func(ctx context.Context, _ api.DealRequest) (api.Change, error) {
+		close(begun)
+		<-ctx.Done()
+		return api.Change{}, ctx.Err()
+	}})
+	go func() { <-begun; server.http.Close() }()
+	if _, err := doorTo(t, h, nil).Deal(t.Context(), api.DealRequest{}); err == nil || !strings.Contains(err.Error(), "may or may not") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestFrozenDaemonIsNamed(t *testing.T) {
+	h := newHome(t)
+	frozen, err := listenSocket(h.SocketPath())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer frozen.Close()
+	d := doorTo(t, h, nil)
+	d.patience = time.Millisecond
+	if _, err := d.Status(t.Context(), api.Query{}); err == nil || !strings.Contains(err.Error(), fmt.Sprint("process ", os.Getpid())) {
+		t.Errorf("got %v", err)
+	}
+}
