@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"msssd/config"
+	"msssd/crypto/keys"
+	"msssd/internal/api"
+	"msssd/internal/control"
+	"msssd/internal/home"
+)
+
+// app is the state of one run of one command.
+type app struct {
+	stdin, stderr *os.File
+	stdout        *checkedWriter
+	stdinTaken    bool     // it brought the command's data
+	tty           *os.File // see controllingTerminal
+
+	homeDir, passphraseFile string
+	json                    bool
+
+	door     *control.Door // see service
+	progress *progress
+	warned   sync.Map
+}
+
+func newApp() *app {
+	a := &app{stdin: os.Stdin, stderr: os.Stderr, stdout: &checkedWriter{Writer: os.Stdout}}
+	a.progress = &progress{app: a}
+	return a
+}
+
+// call runs one operation on the home's node.
+func call[In, Out any](cmd *cobra.Command, a *app, operation func(api.Service, context.Context, In) (Out, error), in In) (out Out, err error) {
+	service, err := a.service(cmd.Context())
+	if err != nil {
+		return out, err
+	}
+	return operation(service, cmd.Context(), in)
+}
+
+// service returns the command's one door, which closes when the command ends.
+func (a *app) service(ctx context.Context) (api.Service, error) {
+	if a.door != nil {
+		return a.door, nil
+	}
+	h, err := home.Locate(a.homeDir)
+	if err != nil {
+		return nil, err
+	}
+	options := control.Options{Passphrase: a.passphrase(ctx)}
+	if level, err := levelOverride(""); err != nil {
+		return nil, err
+	} else if level != nil {
+		options.Log = slog.New(slog.NewTextHandler(a.stderr, &slog.HandlerOptions{Level: level}))
+	}
+	a.door = control.NewDoor(h, options)
+	return a.door, nil
+}
+
+// closeDoor only warns: by now the command has done its work, or failed for another reason.
+func (a *app) closeDoor(ctx context.Context) {
+	if a.door == nil {
+		return
+	}
+	if err := a.door.Close(ctx); err != nil {
+		a.warn("the node did not close cleanly: " + err.Error())
+	}
+	a.door = nil
+}
+
+// identity is what a command needs to act as the node without opening it.
+type identity struct {
+	home   home.Home
+	seed   keys.Seed
+	config config.Config
+}
+
+func (a *app) identity(ctx context.Context) (self identity, err error) {
+	if self.home, err = home.Locate(a.homeDir); err != nil {
+		return self, err
+	}
+	if self.config, err = self.home.Config(); err != nil {
+		return self, err
+	}
+	self.seed, err = self.home.Seed(a.passphrase(ctx))
+	return self, err
+}
+
+// seed is identity for commands that must work with a broken config.
+func (a *app) seed(ctx context.Context) (home.Home, keys.Seed, error) {
+	h, err := home.Locate(a.homeDir)
+	if err != nil {
+		return h, keys.Seed{}, err
+	}
+	seed, err := h.Seed(a.passphrase(ctx))
+	return h, seed, err
+}

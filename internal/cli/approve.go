@@ -1,0 +1,170 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"msssd/internal/api"
+)
+
+func (a *app) requestsCommand() *cobra.Command {
+	var query api.Query
+	cmd := &cobra.Command{
+		Use:     "requests",
+		Short:   "Show the requests that wait, and the vetoes in force",
+		Example: "  msssd requests\n  msssd requests --json | jq -r '.[] | select(.state == \"pending\").id'",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			requests, err := call(cmd, a, api.Service.Requests, query)
+			if err != nil {
+				return err
+			}
+			vetoes, err := call(cmd, a, api.Service.Vetoes, api.None{})
+			if err != nil {
+				return err
+			}
+			return a.report(requests, func() {
+				if len(requests) == 0 {
+					a.sayf("No requests are waiting.")
+				}
+				printRequests(a.stdout, requests)
+				if len(vetoes) > 0 {
+					a.sayf("\nVetoes in force:")
+					a.printVetoes(vetoes)
+				}
+			})
+		},
+	}
+	localFlag(cmd, &query)
+	return a.reporting(cmd)
+}
+
+func printRequests(w io.Writer, requests []api.Request) {
+	for i, r := range requests {
+		if i > 0 {
+			writeLine(w, "")
+		}
+		writeLine(w, "%s  %s", api.ShortID(r.ID), requestState(r))
+		var about table
+		about.field("  stage", fmt.Sprintf("%s, version %d", r.Stage, r.Version))
+		about.field("  requester", fmt.Sprintf("%s, key id %s", r.Requester, shortKey(r.RequesterID)))
+		about.field("  reason", r.Reason)
+		about.field("  since", clockAndDistance(r.Since))
+		about.field("  delay ends", clockAndDistance(r.ReleaseAt))
+		about.field("  expires", clockAndDistance(r.Expires))
+		for _, released := range r.EarlierReleases {
+			about.field("  earlier", "released to this key on "+clockAndDistance(released))
+		}
+		about.print(w)
+	}
+}
+
+func requestState(r api.Request) string {
+	switch r.WaitsFor {
+	case "":
+		return r.State
+	case "operator":
+		return r.State + ", waiting for your approval"
+	}
+	return r.State + ", waiting for the " + r.WaitsFor
+}
+
+// A decision is what approve, deny and cancel do to a round.
+type decision func(api.Service, context.Context, api.RoundRef) (api.Request, error)
+
+func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.Command {
+	return a.reporting(&cobra.Command{
+		Use:     name + " ID",
+		Short:   short,
+		Long:    short + ". A unique prefix of the round's id will do.",
+		Example: "  msssd requests\n  msssd " + name + " 7f3a",
+		Args:    arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			r, err := call(cmd, a, decide, api.RoundRef{ID: args[0]})
+			if err != nil {
+				return err
+			}
+			return a.report(r, func() {
+				a.sayf("%s round %s: %q for %s (key id %s).", done, api.ShortID(r.ID), r.Stage, r.Requester, shortKey(r.RequesterID))
+				switch {
+				case name != "approve":
+				case r.State == "vetoed" || r.State == "blocked":
+					a.sayf("No shadow leaves while the request is %s.", r.State)
+				case r.WaitsFor == "delay":
+					a.sayf("The shadow is held until %s.", clockAndDistance(r.ReleaseAt))
+				}
+			})
+		},
+	})
+}
+
+func (a *app) approveCommand() *cobra.Command {
+	return a.decisionCommand("approve", "Let this member release its shadow for one request", "Approved", api.Service.Approve)
+}
+
+func (a *app) denyCommand() *cobra.Command {
+	return a.decisionCommand("deny", "Refuse this member's shadow for one request", "Denied", api.Service.Deny)
+}
+
+func (a *app) cancelCommand() *cobra.Command {
+	return a.decisionCommand("cancel", "Withdraw a request that this node made", "Cancelled", api.Service.Cancel)
+}
+
+func (a *app) vetoCommand() *cobra.Command {
+	var lift bool
+	cmd := &cobra.Command{
+		Use:   "veto ID",
+		Short: "Block a requester on a delayed stage, at every member",
+		Long: `A veto blocks the round's requester on delayed stages of that name, new requests
+and later versions too, until its author lifts it or is retired.`,
+		Example: "  msssd veto 7f3a\n  msssd veto 7f3a --lift",
+		Args:    arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			veto, err := call(cmd, a, api.Service.Veto, api.VetoRequest{ID: args[0], Lift: lift})
+			if err != nil {
+				return err
+			}
+			return a.report(veto, func() {
+				if lift {
+					a.sayf("Lifted this member's veto of %q for %s.", veto.Stage, veto.Requester)
+				} else {
+					a.sayf("Vetoed %q for %s. To lift it: msssd veto %s --lift", veto.Stage, veto.Requester, api.ShortID(veto.Round))
+				}
+				if veto.Spread != nil {
+					printSpread(a.stdout, *veto.Spread)
+				}
+			})
+		},
+	}
+	cmd.Flags().BoolVar(&lift, "lift", false, "lift this member's veto")
+	return a.reporting(cmd)
+}
+
+func (a *app) vetoesCommand() *cobra.Command {
+	return a.reporting(&cobra.Command{
+		Use:     "vetoes",
+		Short:   "List the vetoes in force",
+		Example: "  msssd vetoes",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			vetoes, err := call(cmd, a, api.Service.Vetoes, api.None{})
+			if err != nil {
+				return err
+			}
+			return a.report(vetoes, func() { a.printVetoes(vetoes) })
+		},
+	})
+}
+
+func (a *app) printVetoes(vetoes []api.Veto) {
+	if len(vetoes) == 0 {
+		a.sayf("No vetoes are in force.")
+		return
+	}
+	rows := table{{"ROUND", "STAGE", "REQUESTER", "VETOED BY", "TIME"}}
+	for _, v := range vetoes {
+		rows.row(api.ShortID(v.Round), v.Stage, v.Requester, v.Author, clock(v.Time))
+	}
+	rows.print(a.stdout)
+}

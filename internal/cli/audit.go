@@ -1,0 +1,84 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"msssd/internal/api"
+)
+
+func (a *app) auditCommand() *cobra.Command {
+	var query api.AuditQuery
+	var since, until moment
+	cmd := &cobra.Command{
+		Use:     "audit",
+		Short:   "Show what this member was asked and what it did",
+		Example: "  msssd audit --stage root-ca --since 7d\n  msssd audit verify",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			query.Since, query.Until = since.Time, until.Time
+			if !until.IsZero() && since.After(until.Time) {
+				return usageError(cmd, "--since (%s) is later than --until (%s)", clock(since.Time), clock(until.Time))
+			}
+			entries := []api.AuditEntry{}
+			for more := true; more; more = query.After != 0 {
+				page, err := call(cmd, a, api.Service.Audit, query)
+				if err != nil {
+					return err
+				}
+				entries, query.After = append(entries, page.Entries...), page.Next
+			}
+			return a.report(entries, func() { a.printAudit(entries) })
+		},
+	}
+	cmd.Flags().StringVar(&query.Stage, "stage", "", "only the stage of this `NAME`")
+	cmd.Flags().StringVar(&query.Requester, "requester", "", "only this requester, by `NAME` or key id")
+	cmd.Flags().Var(&since, "since", "only from this time on: 2030-01-31, 2030-01-31T12:00:00Z, or 7d for seven days ago")
+	cmd.Flags().Var(&until, "until", "only up to this time")
+	cmd.AddCommand(a.verifyAuditCommand())
+	return a.reporting(cmd)
+}
+
+func (a *app) printAudit(entries []api.AuditEntry) {
+	if len(entries) == 0 {
+		a.sayf("No audit entries.")
+		return
+	}
+	rows := table{{"TIME", "EVENT", "ROUND", "STAGE", "REQUESTER", "NOTES"}}
+	for _, e := range entries {
+		var notes []string
+		if e.Detail != "" {
+			notes = append(notes, e.Detail)
+		}
+		if e.Reason != "" {
+			notes = append(notes, "reason: "+e.Reason)
+		}
+		rows.row(clock(e.Time), e.Event, api.ShortID(e.Round), e.Stage, e.Requester, strings.Join(notes, "; "))
+	}
+	rows.print(a.stdout)
+}
+
+func (a *app) verifyAuditCommand() *cobra.Command {
+	var saved api.AuditHead
+	cmd := &cobra.Command{
+		Use:   "verify",
+		Short: "Check the audit log's hash chain and signature",
+		Long: `Finds an entry that was edited, removed or moved, and exits 5. A log that was
+rolled back as a whole shows only against a head that you saved elsewhere.`,
+		Example: "  msssd audit verify --json | jq -r .head > saved-head\n  msssd audit verify --head \"$(cat saved-head)\"",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			head, err := call(cmd, a, api.Service.VerifyAudit, saved)
+			if err != nil {
+				return err
+			}
+			return a.report(head, func() {
+				a.sayf("The audit log is intact: %s.", count(head.Entries, "entry", "entries"))
+				if head.Head != "" {
+					a.sayf("Its head is %s", head.Head)
+				}
+			})
+		},
+	}
+	cmd.Flags().StringVar(&saved.Head, "head", "", "an earlier head, as a `HASH`, that the chain must still hold")
+	return a.reporting(cmd)
+}

@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"msssd/internal/fault"
+	"msssd/internal/home"
+)
+
+// A destination is a place for output that was checked before the work began,
+// so that a round that people approved is not lost to a typo in a path.
+type destination func(ctx context.Context, data []byte) error
+
+// destination checks path and changes nothing there. An empty path and "-" mean
+// standard output.
+func (a *app) destination(path string) (destination, error) {
+	if path == "" || path == "-" || path == "/dev/stdout" {
+		return func(_ context.Context, data []byte) error {
+			_, err := a.stdout.Write(data)
+			return err
+		}, nil
+	}
+	write, err := fileDestination(path)
+	if err != nil {
+		return nil, fault.Input.Errorf("cannot write %s: %w", path, withoutPath(err))
+	}
+	return func(ctx context.Context, data []byte) error {
+		if err := write(ctx, data); err != nil {
+			return fmt.Errorf("cannot write %s: %w", path, withoutPath(err))
+		}
+		return nil
+	}, nil
+}
+
+func fileDestination(path string) (destination, error) {
+	switch info, err := os.Stat(path); {
+	case errors.Is(err, fs.ErrNotExist):
+		if _, err := os.Lstat(path); err == nil {
+			return nil, errors.New("it is a link to nothing")
+		}
+		return replacing(path)
+	case err != nil:
+		return nil, err
+	case info.IsDir():
+		return nil, errors.New("it is a directory")
+	case !info.Mode().IsRegular() || namesDescriptor(path):
+		return streaming(path), unix.Access(path, unix.W_OK)
+	}
+	target, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return nil, err
+	}
+	return replacing(target)
+}
+
+func namesDescriptor(path string) bool {
+	return path == "/dev/stderr" || strings.HasPrefix(path, "/dev/fd/") || strings.HasPrefix(path, "/proc/")
+}
+
+// replacing writes a whole 0600 file or nothing.
+func replacing(path string) (destination, error) {
+	probe, err := os.CreateTemp(filepath.Dir(path), ".msssd-")
+	if err != nil {
+		return nil, err
+	}
+	write := func(_ context.Context, data []byte) error { return home.WriteFile(path, data) }
+	return write, errors.Join(probe.Close(), os.Remove(probe.Name()))
+}
+
+// streaming writes into a pipe or a device, which a rename would destroy.
+func streaming(path string) destination {
+	return func(ctx context.Context, data []byte) error {
+		_, err := interruptibly(ctx, func() (int, error) {
+			file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+			if err != nil {
+				return 0, err
+			}
+			n, err := file.Write(data)
+			return n, errors.Join(err, file.Close())
+		})
+		return err
+	}
+}

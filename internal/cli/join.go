@@ -1,0 +1,196 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"msssd/crypto/keys"
+	"msssd/internal/api"
+	"msssd/internal/control"
+	"msssd/internal/fault"
+	"msssd/internal/home"
+	"msssd/internal/node"
+)
+
+func errJoined(h home.Home, group string) error {
+	return fault.Input.Errorf("%s already belongs to group %s, and a home has one group; make another with 'msssd init --home DIR'", h.Dir, group)
+}
+
+func (a *app) foundCommand() *cobra.Command {
+	var name string
+	cmd := &cobra.Command{
+		Use:   "init --group NAME CARD...",
+		Short: "Found a group from its members' cards",
+		Long: `Run it in a home made by 'msssd init'. Members are numbered in the order of their
+cards. Compare each key id with its owner before you deal a secret.`,
+		Example: "  msssd dealer init --group ops m1.card m2.card m3.card\n  msssd board export ops.car",
+		Args:    arguments(1, -1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if name == "" {
+				return usageError(cmd, "--group is missing: what is the group called?")
+			}
+			cards, err := a.readEach(cmd.Context(), args, cardInput)
+			if err != nil {
+				return err
+			}
+			id, err := a.found(cmd.Context(), name, cards)
+			if err != nil {
+				return err
+			}
+			members := []api.Member{}
+			for i, file := range cards {
+				card, err := keys.ParseCard(file.Data)
+				if err != nil {
+					return err
+				}
+				members = append(members, api.Member{Name: card.Name(), Index: i + 1, KeyID: card.Public().ID().String()})
+			}
+			return a.report(struct {
+				Group   string       `json:"group"`
+				Members []api.Member `json:"members"`
+			}{id, members}, func() {
+				a.sayf("Founded group %s, with id %s", name, id)
+				memberRows(members).print(a.stdout)
+				a.notef("Next: 'msssd board export FILE', and at each member 'msssd join FILE --group %s'.", id)
+			})
+		},
+	}
+	cmd.Flags().StringVar(&name, "group", "", "the group's `NAME`")
+	return a.reporting(cmd)
+}
+
+func (a *app) found(ctx context.Context, name string, cards []api.File) (id string, err error) {
+	self, err := a.identity(ctx)
+	if err != nil {
+		return "", err
+	}
+	if id, joined, err := self.home.Group(); err != nil {
+		return "", err
+	} else if joined {
+		return "", errJoined(self.home, id)
+	}
+	lock, err := control.Lock(ctx, self.home)
+	if err != nil {
+		return "", err
+	}
+	defer lock.Unlock()
+	return node.Found(self.home, self.seed, self.config, name, cards)
+}
+
+func memberRows(members []api.Member) (rows table) {
+	for _, m := range members {
+		rows.row(fmt.Sprintf("  member %d", m.Index), m.Name, "key id "+shortKey(m.KeyID))
+	}
+	return rows
+}
+
+func (a *app) showInvitation(invitation *node.Invitation) {
+	a.notef("Group %s, with id %s and %s", invitation.GroupName, invitation.Group, count(invitation.Stages, "live stage", "live stages"))
+	dealer := table{{"  dealer", invitation.Dealer.Name, "key id " + shortKey(invitation.Dealer.KeyID)}}
+	append(dealer, memberRows(invitation.Members)...).print(a.stderr)
+}
+
+func groupFlag(cmd *cobra.Command, id *string) {
+	cmd.Flags().StringVar(id, "group", "", "the group's `ID`, as the dealer told it to you by another way than the file")
+}
+
+func (a *app) joinCommand() *cobra.Command {
+	var want string
+	cmd := &cobra.Command{
+		Use:   "join FILE",
+		Short: "Join the group of an exported board",
+		Long: `Checks the board and this member's share. Without --group it shows the group and
+asks, since anyone who has your card can make a board that names you.`,
+		Example: "  msssd join ops.car\n  msssd join ops.car --group bafyrei...",
+		Args:    arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			ctx := cmd.Context()
+			board, err := a.read(ctx, args[0], boardInput)
+			if err != nil {
+				return err
+			}
+			h, seed, err := a.seed(ctx)
+			if err != nil {
+				return err
+			}
+			current, joined, err := h.Group()
+			if err != nil {
+				return err
+			}
+			invitation, err := node.Inspect(seed, board, want)
+			switch {
+			case err != nil:
+			case joined && current != invitation.Group:
+				err = errJoined(h, current)
+			case joined:
+				err = a.rejoin(cmd, h, invitation, board)
+			default:
+				if want == "" {
+					err = a.askToJoin(ctx, invitation)
+				}
+				if err == nil {
+					err = accept(ctx, h, invitation, false)
+				}
+			}
+			if err != nil {
+				return err
+			}
+			return a.reportJoined("Joined", invitation)
+		},
+	}
+	groupFlag(cmd, &want)
+	return a.reporting(cmd)
+}
+
+func (a *app) askToJoin(ctx context.Context, invitation *node.Invitation) error {
+	a.showInvitation(invitation)
+	answers := a.keyboard()
+	if answers == nil {
+		answers = a.stdin
+	}
+	err := a.ask(ctx, answers, fmt.Sprintf("Join as %s %s?", invitation.Self.Role, invitation.Self.Name))
+	if errors.Is(err, io.EOF) {
+		return fault.Input.Errorf("no answer; check the group's id with the dealer, and give it with --group ID")
+	}
+	return err
+}
+
+func accept(ctx context.Context, h home.Home, invitation *node.Invitation, restored bool) error {
+	lock, err := control.Lock(ctx, h)
+	if err != nil {
+		return err
+	}
+	defer lock.Unlock()
+	return invitation.Join(h, restored)
+}
+
+// rejoin mends a home that no node has open. An open one only needs the records.
+func (a *app) rejoin(cmd *cobra.Command, h home.Home, invitation *node.Invitation, board api.File) error {
+	lock, err := h.TryLock()
+	if errors.Is(err, home.ErrLocked) {
+		_, err = call(cmd, a, api.Service.Import, board)
+		return err
+	} else if err != nil {
+		return err
+	}
+	defer lock.Unlock()
+	return invitation.Join(h, false)
+}
+
+func (a *app) reportJoined(verb string, invitation *node.Invitation) error {
+	self := invitation.Self
+	return a.report(struct {
+		Group string `json:"group"`
+		Name  string `json:"name"`
+		Role  string `json:"role"`
+	}{invitation.Group, self.Name, self.Role}, func() {
+		a.sayf("%s group %s (%s) as %s %s.", verb, invitation.GroupName, invitation.Group, self.Role, self.Name)
+		if self.Role == "member" {
+			a.notef("The share checks out. Next: 'msssd run'.")
+		}
+	})
+}

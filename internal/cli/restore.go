@@ -1,0 +1,134 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"msssd/crypto/keys"
+	"msssd/internal/fault"
+	"msssd/internal/home"
+	"msssd/internal/node"
+	"msssd/internal/text"
+)
+
+func (a *app) backupCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "backup",
+		Short: "Print the seed, as one line to write on paper",
+		Long: `The seed and an exported board restore this node. Whoever has the seed is this
+node, so keep it as you would keep the machine.`,
+		Example: "  msssd backup",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, seed, err := a.seed(cmd.Context())
+			if err != nil {
+				return err
+			}
+			fmt.Fprintln(a.stdout, seed.Paper())
+			if isTerminal(os.Stdout) {
+				a.notef("Write this line down and lock it away: whoever has it is this node.")
+			}
+			return nil
+		},
+	}
+}
+
+func (a *app) restoreCommand() *cobra.Command {
+	var want string
+	flags := homeFlags{dialOnly: true}
+	cmd := &cobra.Command{
+		Use:   "restore BOARD",
+		Short: "Make a home again from its seed and an exported board",
+		Long: `Reads the seed from standard input or a hidden prompt, and creates nothing unless
+the seed and the board verify. The audit log, the old config and waiting requests
+do not come back, and a restored dealer has forgotten its share seed.`,
+		Example: "  msssd restore ops.car\n  msssd restore ops.car --group bafyrei... < seed.txt",
+		Args:    arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			h, err := home.Locate(a.homeDir)
+			if err != nil {
+				return err
+			}
+			if _, joined, _ := h.Group(); joined && h.Exists() {
+				return errHomeExists(h)
+			}
+			invitation, seed, err := a.readBackup(cmd.Context(), args[0], want)
+			if err != nil {
+				return err
+			}
+			if len(flags.listen) == 0 {
+				flags.listen = listenFor(invitation.Addrs)
+			}
+			if err := a.restoreHome(cmd.Context(), h, seed, invitation, flags); err != nil {
+				return err
+			}
+			switch invitation.Self.Role {
+			case "member":
+				defer a.notef("It releases nothing until it has synced with a peer; 'msssd board trust' overrides that.")
+			case "dealer":
+				defer a.notef("It has no share seed, so whatever needs a stored secret asks the members.")
+			}
+			return a.reportJoined("Restored this node in", invitation)
+		},
+	}
+	groupFlag(cmd, &want)
+	flags.register(cmd, "the ports on the node's card")
+	return a.reporting(cmd)
+}
+
+// readBackup returns a seed and a board that belong together.
+func (a *app) readBackup(ctx context.Context, path, group string) (*node.Invitation, keys.Seed, error) {
+	board, err := a.read(ctx, path, boardInput)
+	if err != nil {
+		return nil, keys.Seed{}, err
+	}
+	seed, err := a.readSeed(ctx)
+	if err != nil {
+		return nil, seed, err
+	}
+	invitation, err := node.Inspect(seed, board, group)
+	if err == nil && group == "" {
+		a.showInvitation(invitation)
+		err = a.confirm(ctx, a.keyboard() == nil, fmt.Sprintf("Restore %s %s?", invitation.Self.Role, invitation.Self.Name))
+	}
+	return invitation, seed, err
+}
+
+func (a *app) readSeed(ctx context.Context) (keys.Seed, error) {
+	var paper []byte
+	if isTerminal(a.stdin) {
+		defer discardTyped(int(a.stdin.Fd()))
+		typed, err := a.askHidden(ctx, a.stdin, "Seed (one line, hidden): ")
+		if err != nil {
+			return keys.Seed{}, err
+		}
+		paper = typed
+	} else {
+		file, err := a.read(ctx, "-", seedInput)
+		if err != nil {
+			return keys.Seed{}, err
+		}
+		paper = file.Data
+	}
+	if len(paper) == 0 {
+		return keys.Seed{}, fault.Input.Errorf("no seed on standard input; give the line that 'msssd backup' printed")
+	}
+	seed, err := keys.ParseSeed(text.Salvage(paper))
+	return seed, fault.Input.Wrap(err)
+}
+
+// restoreHome also finishes a restore that stopped after it wrote the seed.
+func (a *app) restoreHome(ctx context.Context, h home.Home, seed keys.Seed, invitation *node.Invitation, flags homeFlags) error {
+	if !h.Exists() {
+		if err := a.createHome(ctx, h, seed, invitation.Self.Name, flags); err != nil {
+			return err
+		}
+	} else if present, err := h.Seed(a.passphrase(ctx)); err != nil {
+		return err
+	} else if present.Identity().ID() != seed.Identity().ID() {
+		return errHomeExists(h)
+	}
+	return accept(ctx, h, invitation, true)
+}

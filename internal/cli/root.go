@@ -1,0 +1,110 @@
+// Package cli is msssd's commands. A command's result goes to standard output,
+// and everything else to standard error.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"msssd/internal/api"
+	"msssd/internal/fault"
+	"msssd/internal/home"
+	"msssd/internal/study"
+)
+
+// Main runs the command in os.Args, and returns its exit code.
+func Main() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal kills
+
+	a := newApp()
+	err := a.execute(api.WithProgress(ctx, a.progress.show), os.Args[1:])
+	if err == nil {
+		return 0
+	}
+	a.notef("msssd: %v", err)
+	return int(fault.KindOf(err))
+}
+
+func (a *app) execute(ctx context.Context, args []string) error {
+	if err := home.DisableCoreDumps(); err != nil {
+		a.warn(err.Error())
+	}
+	defer a.closeDoor(ctx)
+
+	root, begun := a.rootCommand(), false
+	tighten(root, &begun)
+	root.SetArgs(args)
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return a.stdout.err
+	case !begun && fault.KindOf(err) == fault.Other:
+		return usageError(cmd, "%v", err)
+	case ctx.Err() != nil && fault.KindOf(err) == fault.Other:
+		return a.interrupted()
+	}
+	return err
+}
+
+func (a *app) interrupted() error {
+	if id := a.progress.openRound(); id != "" {
+		return fmt.Errorf("interrupted; round %s stays open: the same command resumes it, and 'msssd cancel %[1]s' ends it", id)
+	}
+	return errors.New("interrupted")
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "msssd",
+		Short: "Keep secrets that no single machine or person can open",
+		Long: `msssd keeps secrets that no single machine or person can open. Each member holds
+one share; a dealer adds any number of secrets, each with its own threshold.
+
+Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
+4 refused, 5 verification failed.`,
+		Example:       "  msssd testnet demo\n  msssd recover root-ca --out ca.key",
+		Version:       buildVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			return emptyFlag(cmd, "home", "passphrase-file", "in", "out", "key", "version", "group", "head", "from", "remove", "dir")
+		},
+	}
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	root.SetFlagErrorFunc(flagError)
+	root.PersistentFlags().StringVar(&a.homeDir, "home", "", "the node's `DIR` (default $MSSSD_HOME, else $XDG_STATE_HOME/msssd)")
+	root.PersistentFlags().StringVar(&a.passphraseFile, "passphrase-file", "", "read the seed's passphrase from `FILE`")
+
+	section := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+		}
+		root.AddCommand(commands...)
+	}
+	section("Setting up", a.initCommand(), a.cardCommand(), a.joinCommand(), a.runCommand(), a.boardCommand(),
+		a.backupCommand(), a.restoreCommand(), a.passphraseCommand())
+	section("Dealing and recovering", a.dealerCommand(), a.recoverCommand(), a.stagesCommand(), a.statusCommand(),
+		a.drillCommand(), a.offlineCommand())
+	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.cancelCommand(),
+		a.vetoCommand(), a.vetoesCommand(), a.auditCommand())
+	paper := study.Command()
+	paper.RunE = nil // a group, like the others
+	section("Trying it out", a.testnetCommand(), paper)
+	root.AddCommand(a.versionCommand())
+
+	// Now, not in Execute, so that tighten finds them.
+	root.SetHelpCommand(helpCommand())
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	return root
+}
