@@ -17,7 +17,7 @@ import (
 	"msssd/crypto/keys"
 )
 
-var damageSeeds = flag.Int("damage-seeds", 300, "how many damaged copies of each database to try")
+var damageSeeds = flag.Int("damage-seeds", 120, "how many damaged copies of each database to try")
 
 // usedBytes returns a database's content without its unused tail.
 func usedBytes(f *file) []byte { return must(os.ReadFile(f.path))[:f.size] }

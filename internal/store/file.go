@@ -50,6 +50,7 @@ type file struct {
 	stuck   error // set once db must not be called again
 	size    int64 // in use after the last transaction
 	touched int
+	synced  bool // by this process
 }
 
 func openFile(l *layout, path string, readOnly bool) (*file, error) {
@@ -155,7 +156,7 @@ func (f *file) view(fn func(*bolt.Tx) error) error {
 }
 
 // update runs fn in a write transaction, which is durable on return. If fn
-// returns errUnchanged, the disk is left alone.
+// returns errUnchanged, nothing is written.
 func (f *file) update(fn func(*bolt.Tx) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -184,7 +185,7 @@ func (f *file) commit(fn func(*bolt.Tx) error) error {
 		return refusal
 	})
 	if errors.Is(refusal, errUnchanged) {
-		return nil
+		return f.syncOnce()
 	} else if refusal != nil {
 		return refusal
 	}
@@ -196,12 +197,29 @@ func (f *file) commit(fn func(*bolt.Tx) error) error {
 	})
 	switch {
 	case err == nil:
+		f.synced = true
 		return nil
 	case visible:
-		f.stuck = fmt.Errorf("the disk did not confirm a write to the %s %s: %w. Check the disk, then restart msssd", f.name, f.path, err)
-		return f.stuck
+		return f.unconfirmed(err)
 	}
 	return f.cannotWrite(f.path, err)
+}
+
+// syncOnce makes sure that what seems stored is: the process before this one
+// may have been killed between a write and its fsync.
+func (f *file) syncOnce() error {
+	if !f.synced {
+		if err := f.db.Sync(); err != nil {
+			return f.unconfirmed(err)
+		}
+		f.synced = true
+	}
+	return nil
+}
+
+func (f *file) unconfirmed(cause error) error {
+	f.stuck = fmt.Errorf("the disk did not confirm a write to the %s %s: %w. Check the disk, then restart msssd", f.name, f.path, cause)
+	return f.stuck
 }
 
 func (l *layout) cannotWrite(path string, err error) error {

@@ -76,11 +76,12 @@ func checkPages(file *os.File, appendOnly []byte) error {
 		return err
 	}
 	second, err := readMeta(file, meta.pageSize)
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if second.pageSize != meta.pageSize {
+	case second.pageSize != meta.pageSize:
 		return errors.New("its two headers disagree")
-	} else if second.txid > meta.txid {
+	case second.txid > meta.txid:
 		meta = second
 	}
 	if meta.pages > uint64(info.Size())/meta.pageSize {
