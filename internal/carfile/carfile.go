@@ -105,7 +105,7 @@ func Read(r io.Reader) (blocks [][]byte, err error) {
 
 func read(r io.Reader, maxSize int64) ([][]byte, error) {
 	limited := &io.LimitedReader{R: r, N: maxSize + 1}
-	in := bufio.NewReaderSize(limited, maxHeader)
+	in := bufio.NewReaderSize(limited, 64<<10)
 	file, err := readHeader(in)
 	if err != nil {
 		return nil, err
@@ -114,12 +114,12 @@ func read(r io.Reader, maxSize int64) ([][]byte, error) {
 	held := map[string]bool{}
 	for number := 1; ; number++ {
 		// The library takes a file that ends right after a length for a whole one.
-		_, err := in.Peek(1)
-		if limited.N == 0 || err == nil && number > maxBlocks {
+		switch _, err := in.Peek(1); {
+		case limited.N == 0 || err == nil && number > maxBlocks:
 			return nil, errTooLarge
-		} else if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
+		case errors.Is(err, io.EOF):
+			return blocks, checkRoots(file.Roots, held)
+		case err != nil:
 			return nil, err
 		}
 		key, block, err := readBlock(file)
@@ -132,18 +132,20 @@ func read(r io.Reader, maxSize int64) ([][]byte, error) {
 			blocks, held[key] = append(blocks, block), true
 		}
 	}
-	return blocks, checkRoots(file.Roots, held)
 }
 
 func readHeader(in *bufio.Reader) (*car.BlockReader, error) {
-	start, err := in.Peek(in.Size())
-	if err != nil && !errors.Is(err, io.EOF) {
+	start, _ := in.Peek(binary.MaxVarintLen64)
+	size, n := binary.Uvarint(start)
+	start, err := io.ReadAll(io.LimitReader(in, int64(min(size, maxHeader))+int64(max(n, 1))))
+	if err != nil {
 		return nil, err
 	} else if err := checkHeader(start); err != nil {
 		return nil, err
 	}
 	// The library's own hashing would run whatever function the file names.
-	return car.NewBlockReader(in, car.WithTrustedCAR(true), car.MaxAllowedSectionSize(uint64(maxBlock+cidSize)))
+	return car.NewBlockReader(io.MultiReader(bytes.NewReader(start), in),
+		car.WithTrustedCAR(true), car.MaxAllowedSectionSize(uint64(maxBlock+cidSize)))
 }
 
 type header struct {
