@@ -80,7 +80,7 @@ func (g *gossip) receive(s network.Stream, router network.StreamHandler) {
 
 // pump reads one frame, at the pace of the peer's quota, and passes on what is good in it.
 func (in *inlet) pump(source *bufio.Reader) error {
-	_ = in.Stream.SetReadDeadline(time.Time{})
+	_ = in.SetReadDeadline(time.Time{})
 	size, err := binary.ReadUvarint(source)
 	if err != nil {
 		return err
@@ -99,7 +99,7 @@ func (in *inlet) pump(source *bufio.Reader) error {
 	if err := q.gossipBytes.WaitN(in.ctx, int(size)); err != nil {
 		return err
 	}
-	_ = in.Stream.SetReadDeadline(time.Now().Add(callTimeout))
+	_ = in.SetReadDeadline(time.Now().Add(callTimeout))
 	frame, err := readBody(source, int(size))
 	if err != nil {
 		return err

@@ -2,17 +2,12 @@ package p2p
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/p2p/host/observedaddrs"
 	circuit "github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/client"
 	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
-	"github.com/libp2p/go-libp2p/p2p/protocol/holepunch"
-	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 	ma "github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 )
 
 const (
@@ -56,33 +51,4 @@ func (h *Host) circuitAddrs() []ma.Multiaddr {
 		}
 	}
 	return addrs
-}
-
-// startHolePunching also starts identify, by which a relay tells a host behind
-// NAT its outside address. The caller holds h.changing.
-func (h *Host) startHolePunching() error {
-	observed, err := observedaddrs.NewManager(h.net.bus, h.net.swarm)
-	if err != nil {
-		return err
-	}
-	observed.Start(h.net.swarm)
-	h.closers = append(h.closers, observed)
-
-	ids, err := identify.NewIDService(h.net, identify.DisableSignedPeerRecord(), identify.UserAgent("msssd"))
-	if err != nil {
-		return err
-	}
-	ids.Start()
-	h.closers = append(h.closers, ids)
-	for _, c := range h.net.swarm.Conns() {
-		ids.IdentifyWait(c)
-	}
-
-	puncher, err := holepunch.NewService(h.net, ids, func() []ma.Multiaddr {
-		return ma.FilterAddrs(distinct(slices.Concat(observed.Addrs(1), h.net.Addrs())), manet.IsPublicAddr)
-	})
-	if err == nil {
-		h.closers = append(h.closers, puncher)
-	}
-	return err
 }

@@ -95,3 +95,14 @@ func TestHolePunchingStartsWithTheFirstRelay(t *testing.T) {
 		t.Fatalf("advertises %q", got)
 	}
 }
+
+func TestRelayTellsAHostWhereToBePunched(t *testing.T) {
+	eachTransport(t, func(t *testing.T, listen []string) {
+		m1 := daemon(t, "m1", Options{Listen: listen, Relay: true, Roster: admit("m2")})
+		m2 := daemon(t, "m2", Options{Listen: []string{quicLoopback}, Roster: []Peer{via(m1)}})
+		eventually(t, "an outside address", func() bool { return len(m2.outsideAddrs()) > 0 })
+		if got := addrTexts(m2.outsideAddrs()); !slices.Equal(got, m2.Addrs()[:1]) {
+			t.Fatalf("got %q for a host at %q", got, m2.Addrs())
+		}
+	})
+}

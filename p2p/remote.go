@@ -24,6 +24,7 @@ type remote struct {
 	entry     Peer
 	record    peerRecord
 	punching  []ma.Multiaddr
+	seesUs    ma.Multiaddr // this host's address as the peer sees it
 	preferred network.Conn
 	dials     map[*dialling]struct{}
 	tcpDials  int
