@@ -149,9 +149,16 @@ func (l Ledger) inForce(b *board.Board, wanted func(vetoKey) bool) []*Veto {
 	return found
 }
 
-// Notices returns what a node offers its peers at a sync, ordered by id.
+// Notices returns what a node offers its peers at a sync, in an order that
+// depends only on the set. Vetoes come first, so that no flood delays them.
 func (l Ledger) Notices(b *board.Board, now time.Time) []Notice {
 	var notices []Notice
+	for key, v := range l.vetoes {
+		if b.Role(key.author) != board.Outsider {
+			notices = append(notices, v)
+		}
+	}
+	slices.SortFunc(notices, func(x, y Notice) int { return x.ID().compare(y.ID()) })
 	for _, s := range l.slots() {
 		requester, id := s.owner()
 		switch stage := b.Stage(id); {
@@ -162,12 +169,6 @@ func (l Ledger) Notices(b *board.Board, now time.Time) []Notice {
 			notices = append(notices, s.request)
 		}
 	}
-	for key, v := range l.vetoes {
-		if b.Role(key.author) != board.Outsider {
-			notices = append(notices, v)
-		}
-	}
-	slices.SortFunc(notices, func(x, y Notice) int { return x.ID().compare(y.ID()) })
 	return notices
 }
 

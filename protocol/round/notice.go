@@ -16,6 +16,8 @@ type Notice interface {
 	ID() ID
 	Author() keys.ID
 	Bytes() []byte
+	// Stage is the stage that the notice is about.
+	Stage() board.CID
 	// heard returns what m must remember of the notice.
 	heard(m Member, now time.Time) Change
 }
@@ -64,6 +66,9 @@ func NewEnd(requester *keys.Identity, group board.CID, r *Request, cancelled boo
 	says := endContent{r.id, r.says.Stage, r.says.Made, cancelled}
 	return &End{sign(requester, group, typeEnd, says), says}
 }
+
+// Stage returns the stage of the round that ended.
+func (e *End) Stage() board.CID { return e.says.Stage }
 
 func openEnd(check signatureCheck, raw []byte) (*End, error) {
 	s, says, err := open[endContent](check, typeEnd, raw)

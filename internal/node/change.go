@@ -1,0 +1,211 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"msssd/internal/api"
+	"msssd/internal/fault"
+	"msssd/internal/store"
+	"msssd/protocol/board"
+	"msssd/protocol/dealer"
+)
+
+// operation is one change that the dealer makes to the board.
+type operation struct {
+	plan func(dealer.Desk) (*dealer.Plan, error)
+	// reason and timeout are for the rounds that open stages.
+	reason  string
+	timeout *time.Duration
+	dryRun  bool
+	// movesAll says that no live stage stays in an older epoch.
+	movesAll bool
+}
+
+func (n *Node) enterDealing(ctx context.Context) error {
+	if b := n.view().full; !n.isDealer(b) {
+		return fault.Input.Errorf("only the dealer, %s, can do that: run it with the dealer's --home", b.Dealer().Name)
+	}
+	if n.readOnly {
+		return n.errReadOnly()
+	}
+	return n.dealing.enter(ctx)
+}
+
+// changeBoard syncs, plans, opens, writes and hands over, in that order.
+func (n *Node) changeBoard(ctx context.Context, op operation) (api.Change, error) {
+	ctx, stop := n.untilClosing(ctx)
+	defer stop()
+	if err := n.enterDealing(ctx); err != nil {
+		return api.Change{}, err
+	}
+	defer n.dealing.leave()
+	reached := n.syncAll(ctx)
+	desk, err := n.desk(n.view())
+	if err != nil {
+		return api.Change{}, err
+	}
+	plan, err := op.plan(desk)
+	if errors.Is(err, dealer.ErrRefreshFirst) {
+		return api.Change{}, fault.Refused.Wrap(err)
+	} else if err != nil {
+		return api.Change{}, fault.Input.Wrap(err)
+	}
+	change := api.Change{
+		Summary: plan.Summary, Warnings: append([]string{}, plan.Warnings...), Records: []string{},
+		Dealt: []api.Stage{}, Retired: []api.Retirement{}, Spread: api.Spread{Holders: []string{}, Missing: []string{}},
+	}
+	if op.dryRun {
+		return change, nil
+	}
+
+	// Those about to be retired stay within reach until they have been told: an
+	// honest leaver then stops serving the old stages.
+	n.update(func(v *view) { v.leaving = reached })
+	defer func() {
+		n.update(func(v *view) { v.leaving = nil })
+		n.admitRoster()
+	}()
+	records, err := n.carryOut(ctx, desk.Board, plan, op)
+	if err != nil {
+		return api.Change{}, err
+	}
+	n.gossipRecords(records)
+	n.describeChange(&change, records, n.handOver(ctx, desk.Board, reached))
+	return change, nil
+}
+
+// desk refuses a dealer that must not write.
+func (n *Node) desk(v *view) (dealer.Desk, error) {
+	if len(v.pins) > 0 {
+		return dealer.Desk{}, fault.Refused.Errorf("this board is pinned, and a dealer writes only on the whole board: run `msssd board unpin`")
+	}
+	if err := refuseUnadopted(v); err != nil {
+		return dealer.Desk{}, err
+	}
+	epoch := v.board.Current().CID
+	seed, err := n.shareSeed(epoch)
+	return dealer.Desk{Board: v.board, ShareSeed: seed, Adopted: v.foreign[epoch] == store.Adopted}, err
+}
+
+// carryOut opens what the plan needs, and stores its records in one transaction.
+func (n *Node) carryOut(ctx context.Context, b *board.Board, plan *dealer.Plan, op operation) (_ []*board.Record, err error) {
+	opened, rounds, err := n.openStages(ctx, b, plan.Opens(), op)
+	defer func() { n.release(err == nil, rounds...) }()
+	if err != nil {
+		return nil, fmt.Errorf("nothing was written, because %w", err)
+	}
+	epoch, err := n.records.Raw(b.Current().CID)
+	if err != nil {
+		return nil, err
+	}
+	tx, err := plan.Write(dealer.Materials{Dealer: n.identity, Now: time.Now(), CurrentEpoch: epoch, Opened: opened, Progress: counter(ctx, "dealt")})
+	if err != nil {
+		return nil, err
+	}
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+
+	forget := n.view().config.Dealer.ForgetAfterDeal
+	if tx.Epoch != nil && !forget {
+		if err := putShareSeed(n.home, n.identity, *tx.Epoch, tx.ShareSeed); err != nil {
+			return nil, err
+		}
+	}
+	if err := n.writeRecords(b, tx.Records); err != nil {
+		return nil, err
+	}
+	var unerased error
+	if forget {
+		unerased = n.home.ShareSeeds().EraseAll()
+	} else if op.movesAll {
+		unerased = n.eraseShareSeeds(*tx.Epoch)
+	}
+	if unerased != nil {
+		n.warn(ctx, "the change is stored, but an old share seed is not erased (%v): run `msssd dealer forget`", unerased)
+	}
+	return tx.Records, nil
+}
+
+// counter reports the progress of work on many stages, about every tenth of it.
+func counter(ctx context.Context, verb string) func(done, total int) {
+	return func(done, total int) {
+		const many = 20
+		if total >= many && (done%(total/10) == 0 || done == total) {
+			note(ctx, "%s %d of %d stages", verb, done, total)
+		}
+	}
+}
+
+// handOver pushes the records beyond before to the members that the last sync
+// reached or that have connected since, and returns those that stored them.
+func (n *Node) handOver(ctx context.Context, before *board.Board, reached []board.Node) []board.Node {
+	var peers []board.Node
+	for _, member := range n.otherMembers(before) {
+		if includes(reached, member) || n.connected(member) {
+			peers = append(peers, member)
+		}
+	}
+	failures := eachPeer(ctx, peers, func(ctx context.Context, peer board.Node) error {
+		if !includes(reached, peer) {
+			return n.syncWith(ctx, keyOf(peer), patience{n.dialPatience(len(peers)) / 4, commandStall})
+		}
+		x, done := n.exchangeWith(ctx, keyOf(peer), commandStall)
+		defer done()
+		return x.pushRecords(before.Heads())
+	})
+	var holders []board.Node
+	for i, err := range failures {
+		if err == nil {
+			holders = append(holders, peers[i])
+		}
+	}
+	return holders
+}
+
+func includes(nodes []board.Node, node board.Node) bool {
+	return slices.ContainsFunc(nodes, func(other board.Node) bool { return other.ID() == node.ID() })
+}
+
+func (n *Node) describeChange(change *api.Change, records []*board.Record, holders []board.Node) {
+	b := n.view().full
+	change.Spread = spread(b, b.Current().Epoch, holders)
+	for _, record := range records {
+		e := b.Entry(record.CID())
+		change.Records = append(change.Records, e.CID.String())
+		if e.Stage != nil {
+			change.Dealt = append(change.Dealt, describeStage(b, e.Stage))
+		}
+		for _, context := range e.Retires.Stages {
+			s := b.StageOf(context)
+			members := b.EpochOf(s).Members
+			r := api.Retirement{Stage: s.Name, Version: s.Version, CID: s.CID.String(), Needed: len(members) - s.Threshold + 1}
+			for _, member := range members {
+				if includes(holders, member) {
+					r.Holders++
+				}
+			}
+			r.InForce = r.Holders >= r.Needed
+			change.Retired = append(change.Retired, r)
+		}
+	}
+}
+
+// spread splits an epoch's members, less the retired, by whether they are among holders.
+func spread(b *board.Board, epoch *board.Epoch, holders []board.Node) api.Spread {
+	s := api.Spread{Holders: []string{}, Missing: []string{}}
+	for _, member := range epoch.Members {
+		switch {
+		case b.Retired(member.ID()):
+		case includes(holders, member):
+			s.Holders = append(s.Holders, member.Name)
+		default:
+			s.Missing = append(s.Missing, member.Name)
+		}
+	}
+	return s
+}

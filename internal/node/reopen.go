@@ -1,0 +1,103 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/protocol/board"
+	"msssd/protocol/dealer"
+)
+
+// roundsAtOnce is how many stages a dealer asks for at a time.
+const roundsAtOnce = 32
+
+// openStages opens stages for the dealer, each after the one that it follows:
+// with the share seed where it has one, else by rounds. The caller must release
+// the rounds, also after an error.
+func (n *Node) openStages(ctx context.Context, b *board.Board, stages []*board.Stage, op operation) (map[board.CID]msss.Recovered, []*ownRound, error) {
+	seeds := map[board.CID]*msss.ShareSeed{}
+	var forgotten []*board.Stage
+	for _, s := range stages {
+		if _, tried := seeds[s.Epoch]; !tried {
+			var err error
+			if seeds[s.Epoch], err = n.shareSeed(s.Epoch); err != nil {
+				return nil, nil, err
+			}
+		}
+		if seeds[s.Epoch] == nil {
+			forgotten = append(forgotten, s)
+		}
+	}
+	collected, rounds, err := n.collectAll(ctx, forgotten, op)
+	if err != nil {
+		return nil, rounds, err
+	}
+
+	opened := make(map[board.CID]msss.Recovered, len(stages))
+	progress := counter(ctx, "opened")
+	for i, s := range stages {
+		var previous msss.Link
+		if s.After != nil {
+			previous = opened[*s.After].Link
+		}
+		if c := collected[s.CID]; c != nil {
+			opened[s.CID], err = c.open(ctx, previous)
+		} else {
+			opened[s.CID], err = n.openWithSeed(b, s, *seeds[s.Epoch], previous)
+		}
+		if err != nil {
+			return nil, rounds, err
+		}
+		progress(i+1, len(stages))
+	}
+	return opened, rounds, nil
+}
+
+func (n *Node) openWithSeed(b *board.Board, s *board.Stage, seed msss.ShareSeed, previous msss.Link) (msss.Recovered, error) {
+	dealt, err := n.dealt(b, s.CID)
+	if err != nil {
+		return msss.Recovered{}, err
+	}
+	opened, err := dealer.Open(dealt, seed, previous)
+	if err != nil {
+		return opened, fault.Unverified.Errorf("%q does not open with its epoch's share seed (%w): revoke it, or forget the seed so that the members are asked", s.Name, err)
+	}
+	return opened, nil
+}
+
+// collectAll runs the rounds side by side, so that operators can approve them in one sitting.
+func (n *Node) collectAll(ctx context.Context, stages []*board.Stage, op operation) (map[board.CID]*collection, []*ownRound, error) {
+	if len(stages) == 0 {
+		return nil, nil, nil
+	}
+	note(ctx, "this dealer has no share seed for %s, so it asks the members", count(len(stages), "stage"))
+	opts := collectOptions{roundTerms: roundTerms{reason: op.reason}, timeout: op.timeout, began: time.Now()}
+	results := make([]*collection, len(stages))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(roundsAtOnce)
+	for i, s := range stages {
+		group.Go(func() (err error) {
+			if err = context.Cause(ctx); err == nil {
+				results[i], err = n.collect(ctx, s, opts)
+			}
+			if err != nil {
+				return fmt.Errorf("a stage did not open: %w", err)
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	collected := map[board.CID]*collection{}
+	var rounds []*ownRound
+	for _, c := range results {
+		if c != nil {
+			collected[c.stage.CID], rounds = c, append(rounds, c.ownRound)
+		}
+	}
+	return collected, rounds, err
+}

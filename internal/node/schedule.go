@@ -1,0 +1,157 @@
+package node
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"msssd/internal/api"
+	"msssd/internal/store"
+	"msssd/p2p"
+	"msssd/protocol/board"
+)
+
+const (
+	// syncEvery is the mean time between a daemon's syncs with a random peer.
+	syncEvery  = 10 * time.Second
+	pruneEvery = time.Hour
+	// syncDelay lets a command that connected only to ask be gone before a sync
+	// would slow it down, and folds a burst of causes into one sync.
+	syncDelay = 200 * time.Millisecond
+)
+
+// syncs is the state of syncing with each peer.
+type syncs struct {
+	mu    sync.Mutex
+	peers map[p2p.Key]*peerSync
+	// warm is closed once a daemon has synced for the first time, or tried to.
+	warm     chan struct{}
+	warmOnce sync.Once
+}
+
+type peerSync struct {
+	serving    turnstile // its calls to this node
+	background turnstile // this node's own syncs that nobody waits for
+	fetching   turnstile // fetching the stages that it asks for
+	due        atomic.Bool
+}
+
+func (s *syncs) peer(key p2p.Key) *peerSync {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.peers == nil {
+		s.peers = map[p2p.Key]*peerSync{}
+	}
+	if s.peers[key] == nil {
+		s.peers[key] = &peerSync{serving: newTurnstile(), background: newTurnstile(), fetching: newTurnstile()}
+	}
+	return s.peers[key]
+}
+
+func (s *syncs) markWarm() { s.warmOnce.Do(func() { close(s.warm) }) }
+
+// syncSoon has a daemon sync with a peer in the background, if it stays connected.
+func (n *Node) syncSoon(key p2p.Key) {
+	peer := n.syncs.peer(key)
+	if !n.serve || peer.due.Swap(true) {
+		return
+	}
+	n.spawn(func() {
+		if !pause(n.ctx, syncDelay) || peer.background.enter(n.ctx) != nil {
+			return
+		}
+		defer peer.background.leave()
+		peer.due.Store(false)
+		if host := n.runningHost(); host == nil || !host.Connected(key) {
+			return
+		}
+		if err := n.syncWith(n.ctx, key, patience{backgroundStall, backgroundStall}); err != nil && n.ctx.Err() == nil {
+			n.log.Debug("sync failed", "peer", n.nameOfKey(key), "error", err.Error())
+		}
+	})
+}
+
+func (n *Node) nameOfKey(key p2p.Key) string {
+	for _, node := range n.view().board.Roster() {
+		if keyOf(node) == key {
+			return node.Name
+		}
+	}
+	return "a node off the roster"
+}
+
+// syncAll syncs with every member that answers in time, and returns those.
+func (n *Node) syncAll(ctx context.Context) []board.Node {
+	peers := n.otherMembers(n.view().board)
+	p := patience{n.dialPatience(len(peers)), commandStall}
+	failures := eachPeer(ctx, peers, func(ctx context.Context, peer board.Node) error {
+		return n.syncWith(ctx, keyOf(peer), p)
+	})
+	var reached []board.Node
+	for i, err := range failures {
+		if err == nil {
+			reached = append(reached, peers[i])
+		} else {
+			n.log.Debug("sync failed", "peer", peers[i].Name, "error", err.Error())
+		}
+	}
+	return reached
+}
+
+// freshen brings the view up to date before a report.
+func (n *Node) freshen(ctx context.Context, q api.Query) *view {
+	switch {
+	case q.Local:
+	case !n.serve:
+		n.syncAll(ctx)
+	default:
+		select {
+		case <-n.syncs.warm:
+		case <-ctx.Done():
+		}
+	}
+	return n.view()
+}
+
+// heardFrom notes that this node now holds all that a peer does.
+func (n *Node) heardFrom(key p2p.Key) {
+	defer n.syncs.markWarm()
+	v := n.view()
+	// A client has no duty to follow the board, so its word is not enough.
+	informed := func(node board.Node) bool { return keyOf(node) == key && v.board.Role(node.ID()) != board.Client }
+	if v.restored && slices.ContainsFunc(v.board.Roster(), informed) {
+		if err := n.trustBoard(); err != nil {
+			n.log.Error("cannot note the first sync since the restore", "error", err)
+		}
+	}
+}
+
+func (n *Node) trustBoard() error {
+	if err := n.records.UpdateSettings(func(s *store.Settings) { s.Unsynced = false }); err != nil {
+		return err
+	}
+	n.update(func(v *view) { v.restored = false })
+	return nil
+}
+
+// maintain does a daemon's periodic work until it closes.
+func (n *Node) maintain() {
+	n.syncAll(n.ctx)
+	n.syncs.markWarm()
+	var pruned time.Time
+	for pause(n.ctx, syncEvery/2+rand.N(syncEvery)) {
+		peers := slices.DeleteFunc(n.view().board.Roster(), func(node board.Node) bool {
+			return node.ID() == n.id() || !n.connected(node)
+		})
+		if len(peers) > 0 {
+			n.syncSoon(keyOf(peers[rand.N(len(peers))]))
+		}
+		if time.Since(pruned) > pruneEvery {
+			pruned = time.Now()
+			n.prune()
+		}
+	}
+}

@@ -1,0 +1,211 @@
+package node
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"slices"
+	"time"
+
+	"msssd/internal/codec"
+	"msssd/p2p"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// patience bounds a sync, so that no peer can hold up whoever waits for it.
+type patience struct {
+	// hello is the time for the first reply, dialling included.
+	hello time.Duration
+	// stall is the time for the rest, renewed whenever records get across.
+	stall time.Duration
+}
+
+const (
+	commandStall    = 10 * time.Second
+	backgroundStall = 2 * time.Minute
+)
+
+var errStalled = errors.New("it stalled")
+
+// exchange is one sync with one peer.
+type exchange struct {
+	*Node
+	ctx  context.Context
+	peer p2p.Key
+	// progressed renews the patience.
+	progressed func()
+}
+
+// exchangeWith starts an exchange that ends after stall without progress.
+func (n *Node) exchangeWith(ctx context.Context, peer p2p.Key, stall time.Duration) (_ exchange, done func()) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	watchdog := time.AfterFunc(stall, func() { cancel(errStalled) })
+	return exchange{n, ctx, peer, func() { watchdog.Reset(stall) }}, func() {
+		watchdog.Stop()
+		cancel(nil)
+	}
+}
+
+// syncWith leaves this node and a peer with the same records, notices and addresses.
+func (n *Node) syncWith(ctx context.Context, peer p2p.Key, p patience) error {
+	hello, err := n.hello(ctx, peer, p.hello)
+	if err != nil {
+		return err
+	}
+	x, done := n.exchangeWith(ctx, peer, p.stall)
+	defer done()
+	if !n.view().full.Holds(hello.Heads...) {
+		if err := x.pullRecords(); err != nil {
+			return err
+		}
+		if !n.view().full.Holds(hello.Heads...) {
+			return errors.New("it withheld records that it claims to have")
+		}
+	}
+	if hello.Notices != nil {
+		if err := x.fetchNotices(*hello.Notices); err != nil {
+			return err
+		}
+	}
+	n.heardFrom(peer)
+
+	// From here on only the peer stands to gain.
+	if err := x.pushRecords(hello.Heads); err != nil {
+		return err
+	}
+	if hello.Notices != nil {
+		if err := x.pushNotices(*hello.Notices); err != nil {
+			return err
+		}
+	}
+	if hello.Peers != nil {
+		return x.pushAddresses(*hello.Peers)
+	}
+	return nil
+}
+
+func (n *Node) hello(ctx context.Context, peer p2p.Key, limit time.Duration) (helloReply, error) {
+	host, err := n.host()
+	if err != nil {
+		return helloReply{}, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	mine := helloCall{Notices: digest(noticeIDs(n.notices())), Peers: digest(host.PeerRecords())}
+	theirs, err := send[helloReply](ctx, n, peer, call{Hello: &mine})
+	if err == nil && theirs.Peers != nil {
+		n.learnAddresses(host, *theirs.Peers)
+	}
+	return theirs, err
+}
+
+func digest[T any](list []T) [32]byte { return sha256.Sum256(codec.Encode(list)) }
+
+func (x exchange) pullRecords() error {
+	var last *board.Entry
+	for {
+		before := x.view().full
+		pull := pullCall{Have: before.Landmarks()}
+		if last != nil {
+			pull.After = &last.CID
+		}
+		page, err := send[pullReply](x.ctx, x.Node, x.peer, call{Pull: &pull})
+		if err != nil || len(page.Records) == 0 {
+			return err
+		}
+		added, err := x.receiveRecords(page.Records)
+		if err != nil {
+			return peerError{err}
+		}
+		after := x.view().full
+		if after != before {
+			x.progressed()
+		}
+		if !page.More {
+			x.gossipRecords(added)
+			return nil
+		}
+		end := after.Entry(board.CIDOf(page.Records[len(page.Records)-1]))
+		if last != nil && end.Compare(last) <= 0 {
+			return errors.New("its pages do not advance")
+		}
+		last = end
+	}
+}
+
+// pushRecords hands over every record beyond those that the peer has.
+func (x exchange) pushRecords(has []board.CID) error {
+	for lacking := x.view().full.Beyond(has); len(lacking) > 0; {
+		page, err := x.readPage(lacking)
+		if err == nil {
+			err = x.push(pushCall{Records: page})
+		}
+		if err != nil {
+			return err
+		}
+		lacking = lacking[len(page):]
+		x.progressed()
+	}
+	return nil
+}
+
+func (x exchange) push(p pushCall) error {
+	_, err := send[bool](x.ctx, x.Node, x.peer, call{Push: &p})
+	return err
+}
+
+func (x exchange) fetchNotices(theirs []round.ID) error {
+	mine := setOf(noticeIDs(x.notices()))
+	wanted := slices.DeleteFunc(slices.Clone(theirs), func(id round.ID) bool { return mine[id] })
+	for ids := range slices.Chunk(wanted, maxNotices) {
+		raws, err := send[[][]byte](x.ctx, x.Node, x.peer, call{Fetch: &fetchCall{ids}})
+		if err != nil {
+			return err
+		}
+		// One that is over its author's rate stays on offer for the next sync.
+		if err := x.receiveNotices(raws); err != nil && !errors.Is(err, errRate) {
+			return peerError{err}
+		}
+	}
+	return nil
+}
+
+func (x exchange) pushNotices(theirs []round.ID) error {
+	held := setOf(theirs)
+	var lacking [][]byte
+	for _, notice := range x.notices() {
+		if !held[notice.ID()] {
+			lacking = append(lacking, notice.Bytes())
+		}
+	}
+	return x.pushAll(lacking)
+}
+
+func (x exchange) pushAll(notices [][]byte) error {
+	for raws := range slices.Chunk(notices, maxNotices) {
+		if err := x.push(pushCall{Notices: raws}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (x exchange) pushAddresses(theirs [][]byte) error {
+	host, err := x.host()
+	if err != nil {
+		return err
+	}
+	if mine := host.PeerRecords(); digest(mine) != digest(theirs) {
+		return x.push(pushCall{Peers: mine})
+	}
+	return nil
+}
+
+func setOf[T comparable](list []T) map[T]bool {
+	set := make(map[T]bool, len(list))
+	for _, item := range list {
+		set[item] = true
+	}
+	return set
+}

@@ -1,0 +1,58 @@
+package node
+
+import (
+	"context"
+	"time"
+
+	"msssd/internal/api"
+	"msssd/internal/fault"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// Veto casts or lifts this member's veto, and hands it to every member in reach.
+func (n *Node) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, error) {
+	id, err := n.findRound(ctx, req.ID)
+	if err != nil {
+		return api.Veto{}, err
+	}
+	act := round.Member.Veto
+	if req.Lift {
+		act = round.Member.Lift
+	}
+	var veto *round.Veto
+	change, err := n.step(func(m round.Member, now time.Time) (change round.Change, err error) {
+		veto, change, err = act(m, id, now)
+		return change, fault.Input.Wrap(err)
+	})
+	if err != nil {
+		return api.Veto{}, err
+	}
+	n.gossipNotices(change.Notices)
+	holders := n.syncAll(ctx)
+
+	b := n.view().full
+	self, _ := b.Node(n.id())
+	described := describeVeto(b, veto)
+	described.Spread = new(spread(b, b.EpochOf(b.Stage(veto.Stage())), append(holders, self)))
+	return described, nil
+}
+
+// Vetoes lists the vetoes in force.
+func (n *Node) Vetoes(context.Context, api.None) ([]api.Veto, error) {
+	v := n.view()
+	list := []api.Veto{}
+	for _, veto := range v.ledger.Vetoes(v.board) {
+		list = append(list, describeVeto(v.full, veto))
+	}
+	return list, nil
+}
+
+func describeVeto(b *board.Board, veto *round.Veto) api.Veto {
+	described := api.Veto{Round: veto.Round().String(), Requester: b.NameOf(veto.Requester()), Author: b.NameOf(veto.Author()), Time: veto.Cast()}
+	// A board that was fetched anew can be older than the ledger.
+	if stage := b.Stage(veto.Stage()); stage != nil {
+		described.Stage = stage.Name
+	}
+	return described
+}
