@@ -23,7 +23,7 @@ type termsFlags struct {
 func (f *termsFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntVar(&f.threshold, "threshold", 0, "the number `T` of members that it takes to recover")
-	flags.IntVar(&f.scheme, "scheme", 0, "the paper's scheme, `1|2|3|4`")
+	flags.IntVar(&f.scheme, "scheme", 0, "the paper's scheme `N`, from 1 to 4")
 	flags.BoolVar(&f.auto, "auto", false, "members answer without asking their operators; needs --allow")
 	flags.Var(&f.allow, "allow", "the nodes that may ask, in place of the members")
 	flags.Var(&f.delay, "delay", "how long members hold their shadows, during which any may veto")

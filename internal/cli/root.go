@@ -23,13 +23,17 @@ func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal kills
+	// A reader that goes away must not kill a node that serves others.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
 	a := newApp()
 	err := a.execute(api.WithProgress(ctx, a.progress.show), os.Args[1:])
 	if err == nil {
 		return 0
 	}
-	a.notef("msssd: %v", err)
+	if !errors.Is(a.stdout.err, syscall.EPIPE) {
+		a.notef("msssd: %v", err)
+	}
 	return int(fault.KindOf(err))
 }
 
@@ -99,6 +103,8 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 		a.vetoCommand(), a.vetoesCommand(), a.auditCommand())
 	paper := study.Command()
 	paper.RunE = nil // a group, like the others
+	// Its commands compute without a context and hold nothing, so a signal may kill them.
+	paper.PersistentPreRun = func(*cobra.Command, []string) { signal.Reset(os.Interrupt, syscall.SIGTERM) }
 	section("Trying it out", a.testnetCommand(), paper)
 	root.AddCommand(a.versionCommand())
 

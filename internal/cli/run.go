@@ -44,8 +44,6 @@ standard error. SIGHUP reloads config.toml; a broken file changes nothing.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
-			// A log reader that goes away must not take the member down.
-			signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
 			d, err := a.newDaemon(cmd.Context(), level)
 			if err == nil {
