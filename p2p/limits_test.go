@@ -152,6 +152,7 @@ func TestOversizedAndEndlessMessagesAreCutOff(t *testing.T) {
 func TestSilentStreamsAreBounded(t *testing.T) {
 	t.Parallel()
 	m1, greedy := beset(t, Options{})
+	m1.silence = patience
 	// Each host of this identity stays within its own limit for opening streams.
 	twin := visitor(t, "greedy", Options{Roster: []Peer{at(m1)}})
 	var err error

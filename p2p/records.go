@@ -16,6 +16,7 @@ import (
 const (
 	maxRecordBytes = 8 << 10
 	maxRecords     = 4096
+	maxForged      = 16
 	interfacePoll  = 30 * time.Second
 )
 
@@ -63,8 +64,8 @@ func (h *Host) PeerRecords() [][]byte {
 // AddPeerRecords keeps each record that a roster peer signed and that is newer
 // than the one held, and skips the rest. It reports whether PeerRecords changed.
 func (h *Host) AddPeerRecords(records [][]byte) (changed bool) {
-	// One signature check for each peer is all that a batch can cost.
-	checked := make(map[peer.ID]bool)
+	// Newest first, a batch costs one good signature check for each peer.
+	forged := 0
 	for _, c := range newestFirst(records) {
 		r := h.remote(c.id)
 		held := h.ownRecord()
@@ -73,11 +74,13 @@ func (h *Host) AddPeerRecords(records [][]byte) (changed bool) {
 		} else if c.id != h.id || !h.opts.Serve {
 			continue
 		}
-		if checked[c.id] || !c.supersedes(held) {
+		if !c.supersedes(held) {
 			continue
 		}
-		checked[c.id] = true
 		if _, _, err := record.ConsumeEnvelope(c.raw, peer.PeerRecordEnvelopeDomain); err != nil {
+			if forged++; forged == maxForged {
+				break
+			}
 			continue
 		}
 		if r == nil {

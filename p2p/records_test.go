@@ -47,9 +47,9 @@ func TestOnlyTheNewestGenuineRecordIsKept(t *testing.T) {
 	const addr = "/ip4/192.0.2.1/tcp/1"
 	h := visitor(t, "laptop", Options{Roster: admit("m1", "m2")})
 	newest := signed(t, "m1", "m1", 5, addr)
-	h.AddPeerRecords([][]byte{signed(t, "m1", "m1", 3), newest, signed(t, "m1", "m1", 4)})
 	forged := signed(t, "m1", "m1", 9, addr)
 	forged[len(forged)-1] ^= 1
+	h.AddPeerRecords([][]byte{forged, signed(t, "m1", "m1", 3), newest, signed(t, "m1", "m1", 4)})
 	for name, raw := range map[string][]byte{
 		"older":             signed(t, "m1", "m1", 4, addr),
 		"signed by another": signed(t, "m2", "m1", 9, addr),

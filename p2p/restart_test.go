@@ -111,7 +111,7 @@ func TestSilentConnectionIsDialledAnew(t *testing.T) {
 	wire := newProxy(t, m1)
 	laptop := visitor(t, "laptop", Options{Roster: []Peer{{Key: key("m1"), Hints: []string{wire.addr}}}})
 	check(t, laptop.Connect(t.Context(), key("m1")))
-	laptop.silence = 2 * doubtAfter
+	laptop.silence = 3 * doubtAfter
 	wire.hold(true, true)
 	mustEcho(t, laptop, "m1", nil)
 }
