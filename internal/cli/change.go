@@ -22,21 +22,25 @@ func (a *app) reportChange(change api.Change, err error) error {
 
 // showPlan shows a dry run before its question.
 func (a *app) showPlan(plan api.Change) {
-	a.notef("Plan:")
-	for _, sentence := range plan.Summary {
-		a.notef("  %s", sentence)
-	}
+	printSummary(a.stderr, "Plan:", plan.Summary)
 	a.warn(plan.Warnings...)
 }
 
 func printChange(w io.Writer, change api.Change) {
-	for _, sentence := range change.Summary {
-		writeLine(w, "%s", sentence)
+	if len(change.Records) == 0 { // a dry run
+		printSummary(w, "Plan:", change.Summary)
+		return
 	}
-	if len(change.Records) > 0 {
-		printSpread(w, change.Spread)
+	printSummary(w, "Done:", change.Summary)
+	printSpread(w, change.Spread)
+	printRetirements(w, change)
+}
+
+func printSummary(w io.Writer, label string, steps []string) {
+	for _, step := range steps {
+		writeLine(w, "%-5s %s", label, step)
+		label = ""
 	}
-	printRetirements(w, change.Retired)
 }
 
 func printSpread(w io.Writer, spread api.Spread) {
@@ -52,7 +56,8 @@ func printSpread(w io.Writer, spread api.Spread) {
 	}
 }
 
-func printRetirements(w io.Writer, retired []api.Retirement) {
+func printRetirements(w io.Writer, change api.Change) {
+	retired := change.Retired
 	if len(retired) == 0 {
 		return
 	}
@@ -67,7 +72,12 @@ func printRetirements(w io.Writer, retired []api.Retirement) {
 		if !r.InForce {
 			force = "not yet in force"
 		}
-		writeLine(w, "The retirement of %q version %d is %s: %s it, and it takes %d.", r.Stage, r.Version, force,
+		// Dealing anew keeps the version, which must not read as retired.
+		old := ""
+		if slices.ContainsFunc(change.Dealt, func(s api.Stage) bool { return s.Name == r.Stage && s.Version == r.Version }) {
+			old = "the old record of "
+		}
+		writeLine(w, "The retirement of %s%q version %d is %s: %s it, and it takes %d.", old, r.Stage, r.Version, force,
 			count(r.Holders, "member holds", "members hold"), r.Needed)
 	}
 	if hidden := len(weak) - manyRetirements; hidden > 0 {

@@ -129,7 +129,7 @@ func TestManyRetirementsAreCondensed(t *testing.T) {
 	retired := slices.Repeat([]api.Retirement{{Stage: "fine", InForce: true}}, 1000)
 	retired[500] = api.Retirement{Stage: "weak", Version: 2, Holders: 1, Needed: 3}
 	var out strings.Builder
-	printRetirements(&out, retired)
+	printRetirements(&out, api.Change{Retired: retired})
 	if got := out.String(); strings.Count(got, "\n") != 3 || !strings.Contains(got, `"weak" version 2 is not yet in force`) || !strings.Contains(got, "999 are in force") {
 		t.Errorf("got\n%s", got)
 	}

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -41,6 +42,9 @@ func (a *app) destination(path string) (destination, error) {
 }
 
 func fileDestination(path string) (destination, error) {
+	if number, ok := strings.CutPrefix(strings.Replace(path, "/dev/stderr", "/dev/fd/2", 1), "/dev/fd/"); ok {
+		return inherited(number)
+	}
 	switch info, err := os.Stat(path); {
 	case errors.Is(err, fs.ErrNotExist):
 		if _, err := os.Lstat(path); err == nil {
@@ -51,8 +55,9 @@ func fileDestination(path string) (destination, error) {
 		return nil, err
 	case info.IsDir():
 		return nil, errors.New("it is a directory")
-	case !info.Mode().IsRegular() || namesDescriptor(path):
-		return streaming(path), unix.Access(path, unix.W_OK)
+	case !info.Mode().IsRegular() || strings.HasPrefix(path, "/proc/"):
+		open := func() (*os.File, error) { return os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0) }
+		return streaming(open), unix.Access(path, unix.W_OK)
 	}
 	target, err := filepath.EvalSymlinks(path)
 	if err != nil {
@@ -61,8 +66,23 @@ func fileDestination(path string) (destination, error) {
 	return replacing(target)
 }
 
-func namesDescriptor(path string) bool {
-	return path == "/dev/stderr" || strings.HasPrefix(path, "/dev/fd/") || strings.HasPrefix(path, "/proc/")
+// inherited writes to a descriptor itself. Opening it anew by name would lose its
+// offset in a file, and fail for a socket.
+func inherited(number string) (destination, error) {
+	fd, err := strconv.Atoi(number)
+	if err != nil {
+		return nil, unix.EBADF
+	}
+	// Descriptors that this process opened for itself are all close-on-exec.
+	own, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+	access, _ := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
+	if err != nil || own&unix.FD_CLOEXEC != 0 || access&unix.O_ACCMODE == unix.O_RDONLY {
+		return nil, errors.New("it is not open for writing")
+	}
+	return streaming(func() (*os.File, error) {
+		copied, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
+		return os.NewFile(uintptr(copied), number), err
+	}), nil
 }
 
 // replacing writes a whole 0600 file or nothing.
@@ -76,10 +96,10 @@ func replacing(path string) (destination, error) {
 }
 
 // streaming writes into a pipe or a device, which a rename would destroy.
-func streaming(path string) destination {
+func streaming(open func() (*os.File, error)) destination {
 	return func(ctx context.Context, data []byte) error {
 		_, err := interruptibly(ctx, func() (int, error) {
-			file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+			file, err := open()
 			if err != nil {
 				return 0, err
 			}

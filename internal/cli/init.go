@@ -92,7 +92,7 @@ func (a *app) initCommand() *cobra.Command {
 			}{settings.Name, seed.Identity().ID().String(), h.Dir}
 			return a.report(made, func() {
 				a.sayf("Made node %s in %s, with key id %s.", made.Name, made.Home, shortKey(made.KeyID))
-				a.notef("Next: write down the line from 'msssd backup'. A member or a client then sends 'msssd card' to the dealer.")
+				a.notef("Next: write down the line from `msssd backup`. A member or a client then sends `msssd card` to the dealer.")
 			})
 		},
 	}

@@ -17,7 +17,7 @@ import (
 )
 
 func errJoined(h home.Home, group string) error {
-	return fault.Input.Errorf("%s already belongs to group %s, and a home has one group; make another with 'msssd init --home DIR'", h.Dir, group)
+	return fault.Input.Errorf("%s already belongs to group %s, and a home has one group; make another with `msssd init --home DIR`", h.Dir, group)
 }
 
 func (a *app) foundCommand() *cobra.Command {
@@ -55,7 +55,7 @@ cards. Compare each key id with its owner before you deal a secret.`,
 			}{id, members}, func() {
 				a.sayf("Founded group %s, with id %s", name, id)
 				memberRows(members).print(a.stdout)
-				a.notef("Next: 'msssd board export FILE', and at each member 'msssd join FILE --group %s'.", id)
+				a.notef("Next: `msssd board export FILE`, and at each member `msssd join FILE --group %s`.", id)
 			})
 		},
 	}
@@ -190,7 +190,7 @@ func (a *app) reportJoined(verb string, invitation *node.Invitation) error {
 	}{invitation.Group, self.Name, self.Role}, func() {
 		a.sayf("%s group %s (%s) as %s %s.", verb, invitation.GroupName, invitation.Group, self.Role, self.Name)
 		if self.Role == "member" {
-			a.notef("The share checks out. Next: 'msssd run'.")
+			a.notef("The share checks out. Next: `msssd run`.")
 		}
 	})
 }

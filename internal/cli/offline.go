@@ -34,7 +34,7 @@ func (a *app) offlineRequestCommand() *cobra.Command {
 			for _, round := range request.Rounds {
 				a.progress.heading(round)
 			}
-			a.notef("Have members run 'msssd offline answer' on this request, then give their answers to 'msssd offline finish' here.")
+			a.notef("Have members run `msssd offline answer` on this request, then give their answers to `msssd offline finish` here.")
 			return nil
 		},
 	}

@@ -66,7 +66,7 @@ do not come back, and a restored dealer has forgotten its share seed.`,
 			}
 			switch invitation.Self.Role {
 			case "member":
-				defer a.notef("It releases nothing until it has synced with a peer; 'msssd board trust' overrides that.")
+				defer a.notef("It releases nothing until it has synced with a peer; `msssd board trust` overrides that.")
 			case "dealer":
 				defer a.notef("It has no share seed, so whatever needs a stored secret asks the members.")
 			}
@@ -113,7 +113,7 @@ func (a *app) readSeed(ctx context.Context) (keys.Seed, error) {
 		paper = file.Data
 	}
 	if len(paper) == 0 {
-		return keys.Seed{}, fault.Input.Errorf("no seed on standard input; give the line that 'msssd backup' printed")
+		return keys.Seed{}, fault.Input.Errorf("no seed on standard input; give the line that `msssd backup` printed")
 	}
 	seed, err := keys.ParseSeed(text.Salvage(paper))
 	return seed, fault.Input.Wrap(err)

@@ -60,7 +60,7 @@ func (a *app) execute(ctx context.Context, args []string) error {
 
 func (a *app) interrupted() error {
 	if id := a.progress.openRound(); id != "" {
-		return fmt.Errorf("interrupted; round %s stays open: the same command resumes it, and 'msssd cancel %[1]s' ends it", id)
+		return fmt.Errorf("interrupted; round %s stays open: the same command resumes it, and `msssd cancel %[1]s` ends it", id)
 	}
 	return errors.New("interrupted")
 }

@@ -112,7 +112,7 @@ func (d *daemon) run(ctx context.Context, hangups <-chan os.Signal) (err error) 
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
 
-	d.log.Info("serving", "name", d.config.Name, "home", d.home.Dir, "pid", os.Getpid(), "version", buildVersion())
+	d.log.Info("taking commands", "home", d.home.Dir, "pid", os.Getpid(), "version", buildVersion())
 	for {
 		select {
 		case <-hangups:

@@ -40,7 +40,7 @@ func (a *app) testnetCommand() *cobra.Command {
 			Short:   "Stop every daemon, and keep the homes",
 			Example: "  msssd testnet down --dir net",
 		}, func(ctx context.Context, net *testnet.Net, _ []string) error {
-			return a.thenSay(net.Down(ctx), "Nothing is running. The homes stay, and 'msssd testnet up' resumes.")
+			return a.thenSay(net.Down(ctx), "Nothing is running. The homes stay, and `msssd testnet up` resumes.")
 		}),
 		a.reporting(a.onTestnet(&cobra.Command{
 			Use:     "status --dir DIR",

@@ -11,7 +11,7 @@ import (
 
 // usageError is bad usage, with the way to the command's help.
 func usageError(cmd *cobra.Command, format string, args ...any) error {
-	return fault.Input.Errorf("%s\nSee '%s --help'.", fmt.Sprintf(format, args...), cmd.CommandPath())
+	return fault.Input.Errorf("%s\nSee `%s --help`.", fmt.Sprintf(format, args...), cmd.CommandPath())
 }
 
 // arguments checks their number; most < 0 means any. It never repeats them,

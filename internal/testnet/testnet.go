@@ -48,7 +48,7 @@ func Open(dir string) (*Net, error) {
 	path := filepath.Join(dir, markerName)
 	raw, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fault.Input.Errorf("%s %w; make one with 'msssd testnet up --dir DIR'", dir, errNoTestnet)
+		return nil, fault.Input.Errorf("%s %w; make one with `msssd testnet up --dir DIR`", dir, errNoTestnet)
 	} else if err != nil {
 		return nil, fault.Input.Wrap(err)
 	}
