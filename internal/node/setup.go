@@ -207,7 +207,7 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 	}
 	// A dealer's operator vouches for the file that it restores from.
 	origin := store.Received
-	if b.Dealer().ID() == identity.ID() {
+	if restored && b.Dealer().ID() == identity.ID() {
 		origin = store.Written
 	}
 	// A board that was lost, like one from a backup, may have known of retirements that the file does not.
