@@ -1,0 +1,122 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"msssd/internal/ports"
+)
+
+// recoverRows times whole commands at 3 of 5.
+func recoverRows(l *lab) error {
+	g, err := l.group(5)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(g.addClients("laptop"), g.deal("key", 3, "m1,laptop")); err != nil {
+		return err
+	}
+	clevis, err := l.clevis()
+	if err != nil {
+		return err
+	}
+	version := whole(func() error {
+		_, err := l.run("", l.program, "version")
+		return err
+	})
+	t, err := medians(41, clevis, version, g.recoverAt("m1"), g.recoverAt("laptop"))
+	if err != nil {
+		return err
+	}
+	peer, bare, healthy, alone := t[0], t[1], t[2], t[3]
+	row("`recover`, 3 of 5, daemon running", ms(healthy), ms(peer)+" (`clevis decrypt`)", ratio(peer, healthy)+" faster", "25×")
+	row("the same", ms(healthy), ms(bare)+" (`msssd version`)", ratio(healthy, bare)+" the time", "at most 2×")
+	row("the same with no daemon in the home", ms(alone), ms(peer)+" (`clevis decrypt`)", ratio(peer, alone)+" faster", "10×")
+
+	frozen, err := g.whileFrozen(g.recoverAt("m1"), "m4", "m5")
+	if err != nil {
+		return err
+	}
+	if t, err = medians(41, g.recoverAt("m1"), frozen); err != nil {
+		return err
+	}
+	row("the same with two members frozen", ms(t[1]), ms(t[0])+" (healthy)", ratio(t[1], t[0])+" the time", "at most 1.5×")
+	return nil
+}
+
+func (g *group) whileFrozen(work job, names ...string) (job, error) {
+	var pids []int
+	for _, name := range names {
+		status, err := g.status(name)
+		if err != nil {
+			return nil, err
+		}
+		pids = append(pids, status.PID)
+	}
+	signal := func(s syscall.Signal) (err error) {
+		for _, pid := range pids {
+			err = errors.Join(err, syscall.Kill(pid, s))
+		}
+		return err
+	}
+	return func() (time.Duration, error) {
+		stopped := signal(syscall.SIGSTOP)
+		took, err := work()
+		return took, errors.Join(stopped, err, signal(syscall.SIGCONT))
+	}, nil
+}
+
+// clevis starts five Tang servers, and returns a decryption at 3 of 5.
+func (l *lab) clevis() (job, error) {
+	var pins []string
+	for range 5 {
+		address, err := l.tang()
+		if err != nil {
+			return nil, fmt.Errorf("%w (the comparison needs clevis, tang and socat)", err)
+		}
+		pins = append(pins, fmt.Sprintf(`{"url":"http://%s"}`, address))
+	}
+	sealed, err := l.run(secret, "clevis", "encrypt", "sss", `{"t":3,"pins":{"tang":[`+strings.Join(pins, ",")+`]}}`, "-y")
+	return whole(func() error { return yieldsSecret(l.run(sealed, "clevis", "decrypt")) }), err
+}
+
+func (l *lab) tang() (address string, err error) {
+	const libexec = "/usr/libexec"
+	keys, err := os.MkdirTemp(l.dir, "tang")
+	if err != nil {
+		return "", err
+	}
+	// tangd makes its keys at the first request.
+	hold, err := ports.Any("127.0.0.1")
+	if err != nil {
+		return "", err
+	}
+	hold.Release()
+	server := exec.Command("socat", fmt.Sprintf("TCP-LISTEN:%d,bind=127.0.0.1,reuseaddr,fork", hold.Port), "EXEC:"+filepath.Join(libexec, "tangd")+" "+keys)
+	if err := server.Start(); err != nil {
+		return "", err
+	}
+	l.later(func() error {
+		err := server.Process.Kill()
+		_ = server.Wait() // it reports the kill
+		return err
+	})
+	address = fmt.Sprintf("127.0.0.1:%d", hold.Port)
+	return address, l.until(func() (bool, error) {
+		conn, refused := net.Dial("tcp", address)
+		return refused == nil && conn.Close() == nil, nil
+	})
+}
+
+func arithmeticRows(l *lab) error {
+	rows, err := l.run("", "go", "run", "-C", "bench/arithmetic", ".")
+	fmt.Print(rows)
+	return err
+}
