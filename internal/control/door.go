@@ -63,13 +63,18 @@ func (d *Door) Close(ctx context.Context) error {
 	}))
 }
 
-func (r route[In, Out]) call(ctx context.Context, d *Door, in In) (out Out, err error) {
-	wait := newWait(d.patience)
+func (r route[In, Out]) call(ctx context.Context, d *Door, in In) (Out, error) {
+	return r.callWithin(ctx, d, in, d.patience)
+}
+
+// callWithin waits for patience at most until the operation begins.
+func (r route[In, Out]) callWithin(ctx context.Context, d *Door, in In, patience time.Duration) (out Out, err error) {
+	wait := newWait(patience)
 	for {
 		conn, own, err := d.reach()
 		switch {
 		case conn != nil:
-			out, err = r.post(ctx, conn, in, time.Now().Add(d.patience))
+			out, err = r.post(ctx, conn, in, time.Now().Add(patience))
 		case own != nil:
 			out, err = r.runOn(ctx, own.server, in)
 		}
@@ -135,12 +140,16 @@ func (r route[In, Out]) runOn(ctx context.Context, s *Server, in In) (out Out, e
 func (s service) Recover(ctx context.Context, in api.RecoverRequest) (api.Secret, error) {
 	const (
 		lastChance = 250 * time.Millisecond // a timeout of 0 would mean for ever
+		handOver   = 10 * time.Second       // for a home that is changing hands
 		maxLosses  = 5                      // the request itself may be what kills the node
 	)
-	start, timeout := time.Now(), in.Timeout
+	start, timeout, patience := time.Now(), in.Timeout, s.door.patience
+	if timeout != nil && *timeout != 0 {
+		patience = min(patience, *timeout+handOver)
+	}
 	for losses := 0; ; {
 		attempt := time.Now()
-		secret, err := recoverRoute.call(ctx, s.door, in)
+		secret, err := recoverRoute.callWithin(ctx, s.door, in, patience)
 		if time.Since(attempt) > time.Minute {
 			losses = 0
 		}

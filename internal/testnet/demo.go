@@ -22,8 +22,8 @@ import (
 // Demo tells the whole story with real commands, in a temporary directory. It
 // fails at the first wrong result, and leaves nothing behind.
 func Demo(ctx context.Context, out io.Writer) (err error) {
-	// A closed terminal or pipe ends the demo as Ctrl-C does.
-	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGPIPE)
+	// However often these come, the demo cleans up first.
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	defer stop()
 	dir, err := os.MkdirTemp("", "msssd-demo-")
 	if err != nil {
