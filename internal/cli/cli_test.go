@@ -21,9 +21,6 @@ import (
 func TestEveryCommandHasAnExample(t *testing.T) {
 	var check func(*cobra.Command)
 	check = func(cmd *cobra.Command) {
-		if cmd.Name() == "completion" { // cobra's, with examples in its text
-			return
-		}
 		if cmd.Short == "" || !strings.Contains(cmd.Example, cmd.CommandPath()) {
 			t.Errorf("%s lacks a summary, or an example of itself", cmd.CommandPath())
 		}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 	"time"
 
@@ -47,6 +48,9 @@ func (a *app) execute(ctx context.Context, args []string) error {
 
 	root, begun := a.rootCommand(), false
 	tighten(root, &begun)
+	if len(args) > 0 && strings.HasPrefix(args[0], cobra.ShellCompRequestCmd) {
+		a.addCompletions(root)
+	}
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
 	switch {
@@ -98,7 +102,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 		root.AddCommand(commands...)
 	}
 	section("Setting up", a.initCommand(), a.cardCommand(), a.joinCommand(), a.runCommand(), a.boardCommand(),
-		a.backupCommand(), a.restoreCommand(), a.passphraseCommand())
+		a.backupCommand(), a.restoreCommand(), a.passphraseCommand(), a.doctorCommand())
 	section("Dealing and recovering", a.dealerCommand(), a.recoverCommand(), a.stagesCommand(), a.statusCommand(),
 		a.drillCommand(), a.offlineCommand())
 	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.cancelCommand(),
@@ -108,11 +112,10 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 	// Its commands compute without a context and hold nothing, so a signal may kill them.
 	paper.PersistentPreRun = func(*cobra.Command, []string) { signal.Reset(os.Interrupt, syscall.SIGTERM) }
 	section("Trying it out", a.testnetCommand(), paper)
-	root.AddCommand(a.versionCommand())
+	root.AddCommand(a.versionCommand(), completionCommand(), a.manCommand())
 
-	// Now, not in Execute, so that tighten finds them.
+	// Now, not in Execute, so that tighten finds it.
 	root.SetHelpCommand(helpCommand())
 	root.InitDefaultHelpCmd()
-	root.InitDefaultCompletionCmd()
 	return root
 }

@@ -100,7 +100,8 @@ func (d *daemon) run(ctx context.Context, hangups <-chan os.Signal) (err error) 
 	}
 	defer release()
 
-	d.node, err = node.Open(node.Options{Home: d.home, Seed: d.seed, Config: d.config, Log: d.log, Serve: true})
+	supervised := d.supervise()
+	d.node, err = node.Open(node.Options{Home: d.home, Seed: d.seed, Config: d.config, Log: d.log, Serve: true, Observer: supervised.observer()})
 	if err != nil {
 		return err
 	}
@@ -111,6 +112,12 @@ func (d *daemon) run(ctx context.Context, hangups <-chan os.Signal) (err error) 
 		return err
 	}
 	defer func() { err = errors.Join(err, server.Close()) }()
+
+	end, err := supervised.begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer end()
 
 	d.log.Info("taking commands", "home", d.home.Dir, "pid", os.Getpid(), "version", buildVersion())
 	for {
@@ -134,6 +141,9 @@ func (d *daemon) reload() {
 	d.log.Info("reloaded the config")
 	if !reflect.DeepEqual(fresh.Network, d.config.Network) {
 		d.log.Warn("the changes to [network] need a restart")
+	}
+	if fresh.Metrics != d.config.Metrics {
+		d.log.Warn("the change to [metrics] needs a restart")
 	}
 	d.level.Set(*cmp.Or(d.override, &fresh.Log.Level))
 }

@@ -1,0 +1,66 @@
+package doctor
+
+import (
+	"context"
+	"slices"
+
+	"msssd/internal/api"
+)
+
+func (e *exam) node(ctx context.Context, node Node) {
+	status, err := node.Status(ctx, api.Query{Local: true})
+	if err != nil {
+		e.failed("database", err, "mend what this names, and run `msssd doctor` again")
+		return
+	}
+	e.otherwise("database", "the board and the rounds open")
+	e.daemon(status)
+	if head, err := node.VerifyAudit(ctx, api.AuditHead{}); err != nil {
+		e.failed("audit", err, "stop the daemon, move rounds.db aside and keep it as evidence, and run `msssd join FILE` again")
+	} else {
+		e.otherwise("audit", "the chain verifies; entries: %d", head.Entries)
+	}
+	e.standing(status)
+
+	probes, err := node.Probe(ctx, api.None{})
+	if err != nil {
+		e.failed("members", err, "run `msssd doctor` again")
+		return
+	}
+	e.members(probes)
+	reached := slices.DeleteFunc(slices.Clone(probes), func(p api.Probe) bool { return p.Error != "" })
+	if len(reached) > 0 || len(probes) == 0 {
+		e.clocks(reached)
+		e.boards(status, reached)
+	}
+}
+
+func (e *exam) daemon(status api.Status) {
+	switch {
+	case status.PID != 0:
+		e.otherwise("daemon", "running, pid %d", status.PID)
+	case status.Role == "member":
+		e.problem("daemon", "start it: `msssd run`, or systemctl enable --now msssd", "not running, so this member answers nobody")
+	default:
+		e.otherwise("daemon", "not running, and only a member needs one")
+	}
+}
+
+// standing sorts what the node says of itself.
+func (e *exam) standing(status api.Status) {
+	for _, warning := range status.Warnings {
+		if api.IsBadShare(warning) {
+			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", warning)
+		} else if fact, remedy := split(warning, "if that is not intended, correct config.toml or ask the dealer"); status.Role != "none" {
+			e.warning("node", remedy, "%s", fact)
+		}
+	}
+	switch status.Role {
+	case "none":
+		e.problem("node", "make a new home with `msssd init`, and send its card to the dealer", "%s is no longer on the roster", status.Name)
+	case "member":
+		e.otherwise("share", "opens, and matches the board")
+	}
+	e.otherwise("share", "only a member has one")
+	e.otherwise("node", "%s, %s in group %s", status.Name, status.Role, status.GroupName)
+}

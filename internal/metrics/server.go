@@ -1,0 +1,116 @@
+package metrics
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/net/netutil"
+
+	"msssd/internal/api"
+)
+
+// Anyone who reaches the port may ask, so all that they can hold is bounded.
+const (
+	maxConnections = 32
+	maxScrapes     = 4
+	maxHeaderBytes = 8 << 10
+	readPatience   = 5 * time.Second
+	writePatience  = 30 * time.Second
+)
+
+// Options say what to serve, and where.
+type Options struct {
+	Listen  string // host:port
+	Version string
+	Node    Node
+	Rounds  *Rounds
+	// Alive fails unless the daemon takes commands.
+	Alive func(context.Context) error
+	Log   *slog.Logger
+}
+
+// Serve serves /metrics, /healthz and /readyz until the result is closed.
+func Serve(opts Options) (io.Closer, error) {
+	listener, err := net.Listen("tcp", opts.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("cannot serve metrics (%w): change listen under [metrics] in config.toml", err)
+	}
+	server := &http.Server{
+		Handler: handler(opts), MaxHeaderBytes: maxHeaderBytes, ReadTimeout: readPatience, WriteTimeout: writePatience,
+		ErrorLog: slog.NewLogLogger(opts.Log.Handler(), slog.LevelDebug),
+	}
+	server.SetKeepAlivesEnabled(false) // an idle client would hold one of the few connections
+	go func() {
+		if err := server.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+			opts.Log.Error("metrics are no longer served", "error", err)
+		}
+	}()
+	opts.Log.Info("serving metrics", "address", listener.Addr().String())
+	return server, nil
+}
+
+func handler(opts Options) http.Handler {
+	build := prometheus.NewGauge(prometheus.GaugeOpts{
+		Name: "msssd_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": opts.Version},
+	})
+	build.Set(1)
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(build, state{opts.Node},
+		opts.Rounds.asked.total, opts.Rounds.asked.duration, opts.Rounds.answered.total, opts.Rounds.answered.duration,
+		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, Timeout: writePatience}))
+	mux.Handle("GET /healthz", health(opts.Alive))
+	mux.Handle("GET /readyz", health(opts.ready))
+	return mux
+}
+
+// health runs one check at a time, so that strangers cannot crowd the operator off the control socket.
+func health(check func(context.Context) error) http.Handler {
+	turn := make(chan struct{}, 1)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case turn <- struct{}{}:
+			defer func() { <-turn }()
+		case <-r.Context().Done():
+			return
+		}
+		if err := check(r.Context()); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ok")
+	})
+}
+
+func (opts Options) ready(ctx context.Context) error {
+	if err := opts.Alive(ctx); err != nil {
+		return err
+	}
+	status, err := opts.Node.Status(ctx, api.Query{Local: true})
+	switch {
+	case err != nil:
+		return err
+	case status.Role == "none":
+		return errors.New("this node is no longer on the roster")
+	case slices.ContainsFunc(status.Warnings, api.IsBadShare):
+		return errors.New("this member's share fails its check")
+	}
+	margins := opts.Node.Margins()
+	all := len(margins)
+	if short := slices.DeleteFunc(margins, func(m api.Margin) bool { return m.Margin >= 0 }); len(short) > 0 {
+		return fmt.Errorf("too few members are connected for %d of %d stages, such as %q", len(short), all, short[0].Stage)
+	}
+	return nil
+}
