@@ -89,8 +89,11 @@ func (a *app) readBackup(ctx context.Context, path, group string) (*node.Invitat
 		return nil, seed, err
 	}
 	invitation, err := node.Inspect(seed, board, group)
-	if err == nil && group == "" {
+	// A dealer takes the file's records for its own, and the group's id says nothing of who wrote the later ones.
+	if err == nil && (group == "" || invitation.Self == invitation.Dealer) {
 		a.showInvitation(invitation)
+	}
+	if err == nil && group == "" {
 		err = a.confirm(ctx, a.keyboard() == nil, fmt.Sprintf("Restore %s %s?", invitation.Self.Role, invitation.Self.Name))
 	}
 	return invitation, seed, err

@@ -84,9 +84,7 @@ var errSyncFirst = errors.New("a delayed release needs a sync first")
 func (n *Node) decide(request *round.Request) (round.Decision, error) {
 	d, err := n.tryDecide(request, false)
 	if errors.Is(err, errSyncFirst) {
-		// On the node's context, so that the requester cannot cut the sync short.
-		n.syncAll(n.ctx)
-		if err := n.ctx.Err(); err != nil {
+		if err := n.syncBeforeRelease(); err != nil {
 			return round.Decision{}, err
 		}
 		d, err = n.tryDecide(request, true)
@@ -107,7 +105,11 @@ func (n *Node) decide(request *round.Request) (round.Decision, error) {
 
 func (n *Node) tryDecide(request *round.Request, synced bool) (d round.Decision, err error) {
 	v := n.view()
-	held := n.holding(v.full, request.Stage())
+	// A record can be large, so none is read for a requester that the board bars.
+	var held round.Holding
+	if stage := v.board.Stage(request.Stage()); stage != nil && round.MayAsk(v.board, stage, request.Author()) {
+		held = n.holding(v.board, stage.CID)
+	}
 	on := func(v *view, now time.Time) (round.Change, error) {
 		if id := request.Stage(); v.full.Holds(id) && !v.board.Holds(id) {
 			d = n.member(v).Refuse(request, round.Pinned)
@@ -122,7 +124,7 @@ func (n *Node) tryDecide(request *round.Request, synced bool) (d round.Decision,
 	// An automatic stage leaves the ledger alone, and so takes no lock.
 	change, err := on(v, time.Now())
 	if err == nil {
-		err = n.charge(request.Author(), change)
+		err = n.charge(request, change)
 	}
 	switch {
 	case err != nil:

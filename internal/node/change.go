@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
+	"msssd/crypto/msss"
 	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/store"
@@ -27,7 +29,7 @@ type operation struct {
 
 func (n *Node) enterDealing(ctx context.Context) error {
 	if b := n.view().full; !n.isDealer(b) {
-		return fault.Input.Errorf("only the dealer, %s, can do that: run it with the dealer's --home", b.Dealer().Name)
+		return fault.Input.Errorf("only the dealer can do that, and this home is that of %s: give the dealer's with --home", b.NameOf(n.id()))
 	}
 	if n.readOnly {
 		return n.errReadOnly()
@@ -42,7 +44,8 @@ func (n *Node) changeBoard(ctx context.Context, op operation) (api.Change, error
 	if err := n.enterDealing(ctx); err != nil {
 		return api.Change{}, err
 	}
-	defer n.dealing.leave()
+	leave := sync.OnceFunc(n.dealing.leave)
+	defer func() { leave() }()
 	reached := n.syncAll(ctx)
 	desk, err := n.desk(n.view())
 	if err != nil {
@@ -62,6 +65,20 @@ func (n *Node) changeBoard(ctx context.Context, op operation) (api.Change, error
 		return change, nil
 	}
 
+	// Rounds can wait for days, and expelling a member must not wait behind them.
+	// If the board changes meanwhile, this operation writes nothing.
+	opened, rounds, err := n.openStages(ctx, desk.Board, plan.Opens(), op, leave)
+	var records []*board.Record
+	defer func() { n.release(records != nil, rounds...) }()
+	if err == nil && len(rounds) > 0 {
+		if err = n.dealing.enter(ctx); err == nil {
+			leave = n.dealing.leave
+		}
+	}
+	if err != nil {
+		return api.Change{}, fmt.Errorf("nothing was written, because %w", err)
+	}
+
 	// Those about to be retired stay within reach until they have been told: an
 	// honest leaver then stops serving the old stages.
 	n.update(func(v *view) { v.leaving = reached })
@@ -69,8 +86,7 @@ func (n *Node) changeBoard(ctx context.Context, op operation) (api.Change, error
 		n.update(func(v *view) { v.leaving = nil })
 		n.admitRoster()
 	}()
-	records, err := n.carryOut(ctx, desk.Board, plan, op)
-	if err != nil {
+	if records, err = n.carryOut(ctx, desk.Board, plan, opened, op); err != nil {
 		return api.Change{}, err
 	}
 	n.gossipRecords(records)
@@ -91,13 +107,8 @@ func (n *Node) desk(v *view) (dealer.Desk, error) {
 	return dealer.Desk{Board: v.board, ShareSeed: seed, Adopted: v.foreign[epoch] == store.Adopted}, err
 }
 
-// carryOut opens what the plan needs, and stores its records in one transaction.
-func (n *Node) carryOut(ctx context.Context, b *board.Board, plan *dealer.Plan, op operation) (_ []*board.Record, err error) {
-	opened, rounds, err := n.openStages(ctx, b, plan.Opens(), op)
-	defer func() { n.release(err == nil, rounds...) }()
-	if err != nil {
-		return nil, fmt.Errorf("nothing was written, because %w", err)
-	}
+// carryOut stores a plan's records in one transaction.
+func (n *Node) carryOut(ctx context.Context, b *board.Board, plan *dealer.Plan, opened map[board.CID]msss.Recovered, op operation) ([]*board.Record, error) {
 	epoch, err := n.records.Raw(b.Current().CID)
 	if err != nil {
 		return nil, err

@@ -83,7 +83,7 @@ func (n *Node) collect(ctx context.Context, stage *board.Stage, opts collectOpti
 func (n *Node) newCollection(ctx context.Context, stage *board.Stage, opts collectOptions) (*collection, error) {
 	b := n.view().board
 	if !b.Holds(stage.CID) {
-		return nil, fault.Input.Errorf("%q lies outside this board's pin: see `msssd status`", stage.Name)
+		return nil, outsidePin(stage)
 	}
 	from, err := resolveFrom(b, stage, opts.from)
 	if err != nil {
@@ -108,6 +108,10 @@ func (n *Node) newCollection(ctx context.Context, stage *board.Stage, opts colle
 		n.warn(ctx, "the open round keeps the reason that it began with; to give another, first run `msssd cancel %s`", c.request.ID().Short())
 	}
 	return c, nil
+}
+
+func outsidePin(stage *board.Stage) error {
+	return fault.Input.Errorf("%q lies outside this board's pin: see `msssd status`", stage.Name)
 }
 
 func (c *collection) warnUnsaved(ctx context.Context) {
@@ -217,6 +221,9 @@ func (c *collection) take(ctx context.Context, report memberReport) {
 func (c *collection) judge(v *view) (over bool, err error) {
 	if c.opts.moved != nil && c.opts.moved(v.board) {
 		return true, errMoved
+	}
+	if !v.board.Holds(c.stage.CID) {
+		return true, outsidePin(c.stage)
 	}
 	switch c.requester.Outcome(v.board, v.ledger) {
 	case round.Collecting:

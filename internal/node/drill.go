@@ -30,7 +30,7 @@ func (n *Node) serveDrill(drill round.Drill) ([]byte, error) {
 		switch obstacles[i] = n.member(v).Obstacle(id, n.holding(v.board, id)); {
 		case obstacles[i] == round.NoStage && v.full.Holds(id):
 			obstacles[i] = round.Pinned
-		case obstacles[i] == "" && unwritable != nil:
+		case obstacles[i] == "" && (unwritable != nil || n.rounds.Frozen() != nil):
 			obstacles[i] = round.Storage
 		}
 	}

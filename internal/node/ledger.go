@@ -69,10 +69,10 @@ func (n *Node) hear(notice round.Notice) (round.Change, error) {
 	if !change.Alters() {
 		return change, nil
 	}
-	if err := n.charge(notice.Author(), change); err != nil {
-		return round.Change{}, err
-	}
-	return n.step(func(m round.Member, now time.Time) (round.Change, error) { return m.Hear(notice, now), nil })
+	return n.step(func(m round.Member, now time.Time) (round.Change, error) {
+		change := m.Hear(notice, now)
+		return change, n.charge(notice, change)
+	})
 }
 
 // receiveNotices takes notices that did not come by gossip, and gossips the news.

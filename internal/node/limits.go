@@ -7,12 +7,12 @@ import (
 	"golang.org/x/time/rate"
 
 	"msssd/crypto/keys"
+	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
 
-// What costs an operator's attention, or room in the audit log with no secret
-// served, is rationed for each author. Releases are bounded by the calls that
-// a peer may make.
+// What costs an operator's attention, or a write with no secret served, is
+// rationed for each author. Releases are bounded by the calls that a peer may make.
 const (
 	noiseBurst     = 64
 	noisePerSecond = 1
@@ -25,23 +25,30 @@ type limits struct {
 	buckets map[bucket]*rate.Limiter
 }
 
-// Each kind of event has a bucket of its own, so that a requester cannot use
-// up its ration on quiet refusals to keep a member from hearing of a request.
+// Each kind of event on each stage has a bucket of its own. Otherwise an author
+// could spend its ration on noise, to keep chosen members from hearing of a
+// request or its end.
 type bucket struct {
 	author keys.ID
 	kind   round.EventKind
+	stage  board.CID
 }
 
-// charge takes a change out of its author's ration. Authors have a card on the
-// board, which bounds the buckets.
-func (n *Node) charge(author keys.ID, change round.Change) error {
-	key := bucket{author: author}
+// charge takes a change that a message causes out of its author's ration.
+// Authors and stages are on the board, which bounds the buckets.
+func (n *Node) charge(cause round.Notice, change round.Change) error {
+	key := bucket{author: cause.Author()}
 	if len(change.Events) > 0 {
 		key.kind = change.Events[0].Kind
-	} else if !change.Alters() {
-		return nil
 	}
-	if key.kind == round.EventReleased || author == n.id() {
+	switch {
+	case key.kind == round.EventReleased || key.author == n.id():
+		return nil
+	case key.kind == round.EventVetoed && !n.vetoed(change.Events[0]):
+		return nil // dropping this one could let a shadow go
+	case change.Alters():
+		key.stage = cause.Stage()
+	case len(change.Events) == 0:
 		return nil
 	}
 	l := &n.limits
@@ -57,4 +64,10 @@ func (n *Node) charge(author keys.ID, change round.Change) error {
 		return errRate
 	}
 	return nil
+}
+
+// vetoed reports whether a veto already blocks the requester on the stage of an event.
+func (n *Node) vetoed(e round.Event) bool {
+	v := n.view()
+	return v.ledger.VetoOn(v.board, v.full.Stage(e.Stage), e.Requester) != nil
 }

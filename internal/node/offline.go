@@ -86,16 +86,8 @@ func (n *Node) OfflineAnswer(_ context.Context, req api.OfflineAnswerRequest) (a
 	if err != nil {
 		return api.OfflineAnswer{}, err
 	}
-	for _, request := range requests {
-		if !full.Holds(request.Stage()) {
-			return api.OfflineAnswer{}, fault.Input.Errorf("%s asks for a stage that this board lacks: have the requester send `msssd board export`, and run `msssd board import` on it", req.Request.Name)
-		}
-		// A mail thread can quote an old or foreign request, and one approval must not cover it.
-		chain := full.Chain(full.Stage(requests[len(requests)-1].Stage()))
-		onChain := func(s *board.Stage) bool { return s.CID == request.Stage() }
-		if len(requests) > len(chain) || request.Author() != requests[0].Author() || !slices.ContainsFunc(chain, onChain) {
-			return api.OfflineAnswer{}, fault.Input.Errorf("%s holds several unrelated requests: keep only the one that you mean to answer", req.Request.Name)
-		}
+	if err := checkChain(full, requests); err != nil {
+		return api.OfflineAnswer{}, fault.Input.Errorf("%s %w", req.Request.Name, err)
 	}
 	result := api.OfflineAnswer{Outcome: offlineOutcomes[0]}
 	for _, request := range requests {
@@ -106,11 +98,33 @@ func (n *Node) OfflineAnswer(_ context.Context, req api.OfflineAnswerRequest) (a
 	return result, nil
 }
 
+// checkChain refuses requests that are not one requester's, for one chain. A mail
+// thread can quote an old or foreign request, and one approval must not cover it.
+func checkChain(b *board.Board, requests []*round.Request) error {
+	if slices.ContainsFunc(requests, func(r *round.Request) bool { return b.Stage(r.Stage()) == nil }) {
+		return errors.New("asks for a stage that this board lacks: have the requester send `msssd board export`, and run `msssd board import` on it")
+	}
+	last := requests[len(requests)-1]
+	chain := b.Chain(b.Stage(last.Stage()))
+	for _, request := range requests {
+		i := slices.Index(chain, b.Stage(request.Stage()))
+		if i < 0 || request.Author() != last.Author() {
+			return errors.New("holds several unrelated requests: keep only the one that you mean to answer")
+		}
+		chain = chain[i+1:]
+	}
+	return nil
+}
+
 // offlineOutcomes runs from best to worst.
 var offlineOutcomes = []string{"released", "pending", "needs-approval", "refused", "faulty"}
 
 func (n *Node) answerByHand(request *round.Request, approve bool, result *api.OfflineAnswer) error {
 	d, err := n.decide(request)
+	if err == nil && !n.serve && len(d.Change.Notices) > 0 && d.Status.Until != 0 {
+		// The delay starts now, and members within reach must have all of it to veto.
+		n.syncAll(n.ctx)
+	}
 	if err == nil && approve && d.Status.Why == round.Operator {
 		if _, err = n.applyVerdict(request.ID(), round.Member.Approve); err == nil {
 			d, err = n.decide(request)

@@ -15,8 +15,13 @@ import (
 	"msssd/protocol/round"
 )
 
-// defaultLife is how long a request lives beyond its stage's delay.
-const defaultLife = 24 * time.Hour
+const (
+	// defaultLife is how long a request lives beyond its stage's delay.
+	defaultLife = 24 * time.Hour
+	// endGrace is all that a recovered secret waits for the members to hear that
+	// its round is over.
+	endGrace = 250 * time.Millisecond
+)
 
 // ownRound is a round that this node asked for.
 type ownRound struct {
@@ -261,10 +266,16 @@ func (n *Node) end(cancelled bool, rounds []*ownRound) (err error) {
 		err = errors.Join(err, n.eraseReplyKey(r.request.ID()))
 	}
 	peers := slices.DeleteFunc(n.otherMembers(n.view().board), func(node board.Node) bool { return !n.connected(node) })
-	eachPeer(n.ctx, peers, func(ctx context.Context, peer board.Node) error {
-		x, done := n.exchangeWith(ctx, keyOf(peer), n.dialPatience(len(peers)))
-		defer done()
-		return x.pushAll(ends)
+	told, allTold := context.WithTimeout(n.ctx, endGrace)
+	defer allTold()
+	n.spawn(func() {
+		defer allTold()
+		eachPeer(n.ctx, peers, func(ctx context.Context, peer board.Node) error {
+			x, done := n.exchangeWith(ctx, keyOf(peer), commandStall)
+			defer done()
+			return x.pushAll(ends)
+		})
 	})
+	<-told.Done()
 	return err
 }

@@ -103,8 +103,13 @@ func (n *Node) findStage(ctx context.Context, req api.RecoverRequest, opts colle
 		syncing, cancel = context.WithDeadline(ctx, deadline)
 		defer cancel()
 	}
+	missing := err != nil
+	found := func(b *board.Board) bool {
+		_, err := b.Lookup(req.Stage, req.Version)
+		return missing && err == nil
+	}
 	for {
-		heard := len(n.syncAll(syncing)) > 0 || len(n.otherMembers(v.board)) == 0
+		heard := len(n.syncUntil(syncing, found)) > 0 || len(n.otherMembers(v.board)) == 0
 		stage, err = lookup(n.view().board, req.Stage, req.Version)
 		switch {
 		case ctx.Err() != nil:

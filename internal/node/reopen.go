@@ -11,15 +11,17 @@ import (
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/dealer"
+	"msssd/protocol/round"
 )
 
-// roundsAtOnce is how many stages a dealer asks for at a time.
-const roundsAtOnce = 32
+// roundsAtOnce is how many stages a dealer collects at a time. It is below the
+// calls that a member takes from one peer at once.
+const roundsAtOnce = 64
 
 // openStages opens stages for the dealer, each after the one that it follows:
-// with the share seed where it has one, else by rounds. The caller must release
-// the rounds, also after an error.
-func (n *Node) openStages(ctx context.Context, b *board.Board, stages []*board.Stage, op operation) (map[board.CID]msss.Recovered, []*ownRound, error) {
+// with the share seed where it has one, else by rounds, before which it calls
+// beforeRounds. The caller must release the rounds, also after an error.
+func (n *Node) openStages(ctx context.Context, b *board.Board, stages []*board.Stage, op operation, beforeRounds func()) (map[board.CID]msss.Recovered, []*ownRound, error) {
 	seeds := map[board.CID]*msss.ShareSeed{}
 	var forgotten []*board.Stage
 	for _, s := range stages {
@@ -32,6 +34,9 @@ func (n *Node) openStages(ctx context.Context, b *board.Board, stages []*board.S
 		if seeds[s.Epoch] == nil {
 			forgotten = append(forgotten, s)
 		}
+	}
+	if len(forgotten) > 0 {
+		beforeRounds()
 	}
 	collected, rounds, err := n.collectAll(ctx, forgotten, op)
 	if err != nil {
@@ -76,7 +81,13 @@ func (n *Node) collectAll(ctx context.Context, stages []*board.Stage, op operati
 		return nil, nil, nil
 	}
 	note(ctx, "this dealer has no share seed for %s, so it asks the members", count(len(stages), "stage"))
-	opts := collectOptions{roundTerms: roundTerms{reason: op.reason}, timeout: op.timeout, began: time.Now()}
+	// The longest life, since members' own delays are unknown and there is no flag for it.
+	opts := collectOptions{roundTerms: roundTerms{reason: op.reason, life: round.MaxLife}, timeout: op.timeout, began: time.Now()}
+	if len(stages) > roundsAtOnce {
+		if err := n.announce(ctx, stages, opts.roundTerms); err != nil {
+			return nil, nil, err
+		}
+	}
 	results := make([]*collection, len(stages))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(roundsAtOnce)
@@ -100,4 +111,17 @@ func (n *Node) collectAll(ctx context.Context, stages []*board.Stage, op operati
 		}
 	}
 	return collected, rounds, err
+}
+
+// announce opens the rounds that wait, so that all their delays run at once.
+func (n *Node) announce(ctx context.Context, stages []*board.Stage, terms roundTerms) error {
+	for _, s := range stages {
+		a, err := n.acquire(s, terms)
+		if err != nil {
+			return err
+		}
+		n.release(false, a.ownRound)
+	}
+	n.syncAll(ctx)
+	return nil
 }

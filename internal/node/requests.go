@@ -86,7 +86,11 @@ func (n *Node) describeRound(request *round.Request) (api.Request, error) {
 			return n.describeRequest(v.board, w)
 		}
 	}
-	return n.describeRequest(v.full, round.Waiting{Request: request, Stage: v.full.Stage(request.Stage()), Since: request.Made()})
+	stage := v.full.Stage(request.Stage())
+	if stage == nil { // a board that was fetched anew can be older than a round
+		return api.Request{ID: request.ID().String(), EarlierReleases: []time.Time{}}, nil
+	}
+	return n.describeRequest(v.full, round.Waiting{Request: request, Stage: stage, Since: request.Made()})
 }
 
 // findRound resolves the prefix of a round's id. The news of a round can be

@@ -30,6 +30,9 @@ type syncs struct {
 	// warm is closed once a daemon has synced for the first time, or tried to.
 	warm     chan struct{}
 	warmOnce sync.Once
+	// releasing admits one sync before a release at a time, and begun counts those.
+	releasing sync.Mutex
+	begun     atomic.Uint64
 }
 
 type peerSync struct {
@@ -99,6 +102,35 @@ func (n *Node) syncAll(ctx context.Context) []board.Node {
 		}
 	}
 	return reached
+}
+
+// syncBeforeRelease returns after a whole sync that began after the call. All
+// who wait share one, so that asking often cannot wear out this node's welcome
+// at its peers. No requester's context can cut it short.
+func (n *Node) syncBeforeRelease() error {
+	before := n.syncs.begun.Load()
+	n.syncs.releasing.Lock()
+	defer n.syncs.releasing.Unlock()
+	if n.syncs.begun.CompareAndSwap(before, before+1) {
+		n.syncAll(n.ctx)
+	}
+	return n.ctx.Err()
+}
+
+// syncUntil is syncAll, but stops once the board has what the caller waits for.
+func (n *Node) syncUntil(ctx context.Context, found func(*board.Board) bool) []board.Node {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	n.spawn(func() {
+		defer cancel()
+		for v := n.view(); ctx.Err() == nil && !found(v.board); v = n.view() {
+			select {
+			case <-v.outdated:
+			case <-ctx.Done():
+			}
+		}
+	})
+	return n.syncAll(ctx)
 }
 
 // freshen brings the view up to date before a report.

@@ -52,7 +52,7 @@ func (n *Node) warnings(v *view) ([]string, error) {
 		warn("this node is no longer on the roster, and the group shuts it out")
 	}
 	for _, err := range n.shareFaults(b.Epochs()) {
-		warn("BAD SHARE: %v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
+		warn(api.BadShare+"%v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
 	}
 	if v.restored {
 		warn("this member was restored, and releases nothing until it has synced with another; `msssd board trust` overrides that")

@@ -70,7 +70,9 @@ func (n *Node) syncWith(ctx context.Context, peer p2p.Key, p patience) error {
 	}
 	n.heardFrom(peer)
 
-	// From here on only the peer stands to gain.
+	// From here on only the peer stands to gain, so it cannot buy time by taking
+	// its pages slowly.
+	x.progressed = func() {}
 	if err := x.pushRecords(hello.Heads); err != nil {
 		return err
 	}

@@ -2,10 +2,14 @@ package node
 
 import (
 	"context"
+	"errors"
+	"maps"
+	"slices"
 	"time"
 
 	"msssd/internal/api"
 	"msssd/internal/fault"
+	"msssd/internal/store"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -13,12 +17,19 @@ import (
 // Veto casts or lifts this member's veto, and hands it to every member in reach.
 func (n *Node) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, error) {
 	id, err := n.findRound(ctx, req.ID)
-	if err != nil {
-		return api.Veto{}, err
-	}
 	act := round.Member.Veto
 	if req.Lift {
 		act = round.Member.Lift
+	} else if errors.Is(err, round.ErrNoRound) {
+		// A requester must not dodge a veto by replacing the round that people were told of.
+		var about round.Event
+		about, err = n.findInAudit(req.ID)
+		act = func(m round.Member, _ round.ID, now time.Time) (*round.Veto, round.Change, error) {
+			return m.VetoAfter(about, now)
+		}
+	}
+	if err != nil {
+		return api.Veto{}, err
 	}
 	var veto *round.Veto
 	change, err := n.step(func(m round.Member, now time.Time) (change round.Change, err error) {
@@ -34,8 +45,30 @@ func (n *Node) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, error) 
 	b := n.view().full
 	self, _ := b.Node(n.id())
 	described := describeVeto(b, veto)
-	described.Spread = new(spread(b, b.EpochOf(b.Stage(veto.Stage())), append(holders, self)))
+	epoch := b.Current().Epoch
+	if stage := b.Stage(veto.Stage()); stage != nil {
+		epoch = b.EpochOf(stage)
+	}
+	described.Spread = new(spread(b, epoch, append(holders, self)))
 	return described, nil
+}
+
+// findInAudit finds the request of a round that the ledger no longer has.
+func (n *Node) findInAudit(prefix string) (round.Event, error) {
+	found := map[round.ID]round.Event{}
+	err := n.rounds.Entries(0, func(e store.Entry) bool {
+		if id := round.ID(e.Round); e.Event.Event == string(round.EventRequested) {
+			if _, err := round.Match(prefix, []round.ID{id}); err == nil {
+				found[id] = round.Event{Round: id, Stage: e.Record, Requester: e.Requester}
+			}
+		}
+		return len(found) < 2
+	})
+	if err != nil {
+		return round.Event{}, err
+	}
+	id, err := round.Match(prefix, slices.Collect(maps.Keys(found)))
+	return found[id], fault.Input.Wrap(err)
 }
 
 // Vetoes lists the vetoes in force.

@@ -43,7 +43,7 @@ func (n *Node) update(change func(*view)) {
 
 // member returns the state machine that decides on this view.
 func (n *Node) member(v *view) round.Member {
-	return round.Member{Identity: n.identity, Board: v.board, Ledger: v.ledger, Own: v.ownRule, Restored: v.restored}
+	return round.Member{Identity: n.identity, Board: v.board, Unpinned: v.full, Ledger: v.ledger, Own: v.ownRule, Restored: v.restored}
 }
 
 // ownRule adds up every rule of the config that covers a stage.

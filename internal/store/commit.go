@@ -40,6 +40,9 @@ func (w Write) check() error {
 	return nil
 }
 
+// Frozen says why the log takes no more entries, if it does not.
+func (r *Rounds) Frozen() error { return r.headErr }
+
 // Commit applies w, atomically and durably, and returns the events that were
 // new: one whose Round, Event and Detail are already in the log is skipped.
 // Commits that arrive during a transaction share the next one.

@@ -42,6 +42,8 @@ type writer struct {
 	parents []board.CID
 	height  uint64
 	now     time.Time
+	// retireLast are stages whose old followers need them until they have all moved.
+	retireLast []msss.Context
 }
 
 func (w *writer) sign(body board.Body) (board.CID, error) {
@@ -100,7 +102,7 @@ func Found(dealer *keys.Identity, own keys.Card, name string, members []keys.Car
 }
 
 // Write deals and signs what the plan says: the epoch, then the stages, and
-// last the retirement of nodes, whom the old stages need until then.
+// last the retirement of the nodes and stages that old stages need until then.
 func (p *Plan) Write(m Materials) (Transaction, error) {
 	b := p.desk.Board
 	w := &writer{dealer: m.Dealer, group: b.Group(), parents: b.Heads(), height: b.Height(), now: m.Now}
@@ -112,8 +114,8 @@ func (p *Plan) Write(m Materials) (Transaction, error) {
 	var err error
 	if p.client != nil {
 		_, err = w.sign(board.Body{Client: &board.ClientOp{Card: p.client.Bytes()}})
-	} else if len(p.retire.Stages)+len(p.retire.Nodes) > 0 {
-		_, err = w.sign(board.Body{Retire: &board.RetireOp{Stages: board.Set(p.retire.Stages), Nodes: board.Set(p.retire.Nodes)}})
+	} else if stages := slices.Concat(p.retire.Stages, w.retireLast); len(stages)+len(p.retire.Nodes) > 0 {
+		_, err = w.sign(board.Body{Retire: &board.RetireOp{Stages: board.Set(stages), Nodes: board.Set(p.retire.Nodes)}})
 	}
 	return w.Transaction, err
 }
@@ -161,7 +163,10 @@ func (p *Plan) writeStages(w *writer, m Materials) error {
 	if err != nil {
 		return err
 	}
-	written := map[*deal]anchor{}
+	written, followed := map[*deal]anchor{}, map[*deal]bool{}
+	for _, d := range p.deals {
+		followed[d.afterDeal] = true
+	}
 	for i, d := range p.deals {
 		before := written[d.afterDeal]
 		if s := d.afterStage; s != nil {
@@ -181,7 +186,11 @@ func (p *Plan) writeStages(w *writer, m Materials) error {
 			return fmt.Errorf("deal %q: %w", header.Name, err)
 		}
 		var retires []msss.Context
-		if d.old != nil && !d.keepOld {
+		switch {
+		case d.old == nil || d.keepOld:
+		case followed[d]:
+			w.retireLast = append(w.retireLast, d.old.Context)
+		default:
 			retires = []msss.Context{d.old.Context}
 		}
 		cid, err := w.sign(board.Body{Stage: board.NewStageOp(header, dealt.Public(), retires)})

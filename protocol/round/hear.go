@@ -1,6 +1,7 @@
 package round
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -43,10 +44,11 @@ func (e *End) heard(m Member, now time.Time) Change {
 
 func (v *Veto) heard(m Member, _ time.Time) Change {
 	// The stage may be retired by now: a veto outlives the version that prompted it.
-	stage := m.Board.Stage(v.says.Stage)
-	_, known := m.Board.Node(v.says.Requester)
+	whole := cmp.Or(m.Unpinned, m.Board)
+	stage := whole.Stage(v.says.Stage)
+	_, known := whole.Node(v.says.Requester)
 	if stage == nil || !known || stage.Policy.Delay() == 0 ||
-		m.Board.EpochOf(stage).Index(v.author) == 0 || m.Board.Role(v.author) == board.Outsider {
+		whole.EpochOf(stage).Index(v.author) == 0 || m.Board.Role(v.author) == board.Outsider {
 		return Change{}
 	}
 	key := vetoKey{v.author, v.says.Requester, stage.Name}

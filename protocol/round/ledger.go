@@ -92,10 +92,13 @@ func (l Ledger) slots() []*slot {
 	return all
 }
 
-func (l Ledger) openCount(requester keys.ID, now time.Time) int {
+// ahead reports a slot that no member with a right clock can have taken.
+func (s *slot) ahead(now time.Time) bool { return now.Before(s.place().made.time().Add(-Slack)) }
+
+func (l Ledger) openCount(b *board.Board, requester keys.ID, now time.Time) int {
 	count := 0
-	for _, s := range l.rounds[requester] {
-		if s.open(now) {
+	for id, s := range l.rounds[requester] {
+		if stage := b.Stage(id); s.open(now) && stage != nil && b.Live(stage) {
 			count++
 		}
 	}
@@ -105,7 +108,7 @@ func (l Ledger) openCount(requester keys.ID, now time.Time) int {
 // NextMade returns the time to put on a new request, so that it ranks above
 // the requester's last one even if the clock has not moved on.
 func (l Ledger) NextMade(requester keys.ID, stage board.CID, now time.Time) time.Time {
-	if s := l.slot(requester, stage); s != nil && millisOf(now) <= s.place().made {
+	if s := l.slot(requester, stage); s != nil && millisOf(now) <= s.place().made && !s.ahead(now) {
 		return (s.place().made + 1).time()
 	}
 	return now

@@ -14,6 +14,9 @@ import (
 type Member struct {
 	Identity *keys.Identity
 	Board    *board.Board
+	// Unpinned is the whole board, if Board is pinned. A veto counts whichever
+	// version of the stage prompted it.
+	Unpinned *board.Board
 	Ledger   Ledger
 	// Own gives the member's own policy. It may be nil.
 	Own func(stage string, requester keys.ID) Rule
@@ -114,9 +117,10 @@ func (m Member) take(r *Request, rule Rule, now time.Time) (*slot, Change, Why) 
 		return nil, Change{}, Ended
 	case known:
 		return s, Change{}, ""
-	case m.Ledger.Over(r):
+	// A node whose clock once ran ahead may go back on its own request of that time.
+	case m.Ledger.Over(r) && (r.author != m.Identity.ID() || !s.ahead(now)):
 		return nil, Change{}, Superseded
-	case (s == nil || !s.open(now)) && m.Board.Role(r.author) != board.Dealer && m.Ledger.openCount(r.author, now) >= MaxWaiting:
+	case (s == nil || !s.open(now)) && m.Board.Role(r.author) != board.Dealer && m.Ledger.openCount(m.Board, r.author, now) >= MaxWaiting:
 		return nil, Change{}, TooMany
 	}
 	s = &slot{request: r, since: millisOf(now).time()}

@@ -77,7 +77,9 @@ func Match(prefix string, ids []ID) (ID, error) {
 func (m Member) Rounds() []ID {
 	var ids []ID
 	for _, s := range m.Ledger.slots() {
-		ids = append(ids, s.place().round)
+		if s.request != nil {
+			ids = append(ids, s.request.id)
+		}
 	}
 	for _, v := range m.Ledger.Vetoes(m.Board) {
 		ids = append(ids, v.says.Round)
@@ -85,9 +87,11 @@ func (m Member) Rounds() []ID {
 	return ids
 }
 
+// find goes by requests alone: only there is the id a hash. An end can name any
+// id, and must not stand in for someone else's round.
 func (m Member) find(round ID) (*slot, error) {
 	for _, s := range m.Ledger.slots() {
-		if s.place().round == round {
+		if s.request != nil && s.request.id == round {
 			return s, nil
 		}
 	}

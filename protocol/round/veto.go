@@ -8,11 +8,21 @@ import (
 // Veto blocks the requester of a round on the delayed stages of its name. The
 // round may have ended: cancelling must not be a way to dodge a veto.
 func (m Member) Veto(round ID, now time.Time) (*Veto, Change, error) {
-	key, says, err := m.vetoTarget(round)
+	about, err := m.recall(round)
 	if err != nil {
 		return nil, Change{}, err
 	}
-	says.Cast = millisOf(now)
+	return m.VetoAfter(about, now)
+}
+
+// VetoAfter is Veto for a round that only the audit log still knows, because
+// its requester has replaced it.
+func (m Member) VetoAfter(about Event, now time.Time) (*Veto, Change, error) {
+	key, err := m.ownVetoKey(about)
+	if err != nil {
+		return nil, Change{}, err
+	}
+	says := vetoContent{Requester: about.Requester, Stage: about.Stage, Round: about.Round, Cast: millisOf(now)}
 	if last := m.Ledger.vetoes[key]; last != nil {
 		if !last.lifted() {
 			return last, Change{}, nil
@@ -24,7 +34,7 @@ func (m Member) Veto(round ID, now time.Time) (*Veto, Change, error) {
 		return nil, Change{}, err
 	}
 	if stage.Policy.Delay() == 0 {
-		return nil, Change{}, fmt.Errorf("%q has no delay, so there is no veto on it; `msssd deny %s` withholds this member's shadow", stage.Name, round.Short())
+		return nil, Change{}, fmt.Errorf("%q has no delay, so there is no veto on it; `msssd deny %s` withholds this member's shadow", stage.Name, about.Round.Short())
 	}
 	v := &Veto{sign(m.Identity, m.Board.Group(), typeVeto, says), says}
 	return v, v.heard(m, now), nil
@@ -32,7 +42,11 @@ func (m Member) Veto(round ID, now time.Time) (*Veto, Change, error) {
 
 // Lift withdraws this member's veto on the requester and stage name of a round.
 func (m Member) Lift(round ID, now time.Time) (*Veto, Change, error) {
-	key, _, err := m.vetoTarget(round)
+	about, err := m.recall(round)
+	if err != nil {
+		return nil, Change{}, err
+	}
+	key, err := m.ownVetoKey(about)
 	if err != nil {
 		return nil, Change{}, err
 	}
@@ -50,26 +64,27 @@ func (m Member) Lift(round ID, now time.Time) (*Veto, Change, error) {
 	return lift, change, nil
 }
 
-// vetoTarget finds whom and what a round was about, from its slot or, once that
-// has passed to a newer round, from a veto that it prompted.
-func (m Member) vetoTarget(round ID) (vetoKey, vetoContent, error) {
-	says := vetoContent{Round: round}
+// recall finds whom and what a round was about: from its request, else from a
+// veto that it prompted. This member's own comes first, since another's veto
+// can name any round.
+func (m Member) recall(round ID) (Event, error) {
 	s, err := m.find(round)
 	if err == nil {
-		says.Requester, says.Stage = s.owner()
-	} else {
-		for _, v := range m.Ledger.Vetoes(m.Board) {
-			if v.says.Round == round {
-				says.Requester, says.Stage, err = v.says.Requester, v.says.Stage, nil
-			}
+		return s.request.event(EventRequested, ""), nil
+	}
+	var about Event
+	for _, v := range m.Ledger.Vetoes(m.Board) {
+		if v.says.Round == round && (err != nil || v.author == m.Identity.ID()) {
+			about, err = Event{Round: round, Stage: v.says.Stage, Requester: v.says.Requester}, nil
 		}
 	}
-	if err != nil {
-		return vetoKey{}, says, err
-	}
-	stage := m.Board.Stage(says.Stage)
+	return about, err
+}
+
+func (m Member) ownVetoKey(about Event) (vetoKey, error) {
+	stage := m.Board.Stage(about.Stage)
 	if stage == nil {
-		return vetoKey{}, says, fmt.Errorf("request %s is for a stage outside this board's pin", round.Short())
+		return vetoKey{}, fmt.Errorf("request %s is for a stage outside this board's pin", about.Round.Short())
 	}
-	return vetoKey{m.Identity.ID(), says.Requester, stage.Name}, says, nil
+	return vetoKey{m.Identity.ID(), about.Requester, stage.Name}, nil
 }
