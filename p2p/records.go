@@ -66,7 +66,7 @@ func (h *Host) PeerRecords() [][]byte {
 func (h *Host) AddPeerRecords(records [][]byte) (changed bool) {
 	// Newest first, a batch costs one good signature check for each peer.
 	forged := 0
-	for _, c := range newestFirst(records) {
+	for _, c := range newestFirst(h.unheld(records)) {
 		r := h.remote(c.id)
 		held := h.ownRecord()
 		if r != nil {
@@ -92,6 +92,15 @@ func (h *Host) AddPeerRecords(records [][]byte) (changed bool) {
 	return changed
 }
 
+// unheld spares parsing what every sync of a large group repeats.
+func (h *Host) unheld(records [][]byte) [][]byte {
+	held := h.PeerRecords()
+	return slices.DeleteFunc(slices.Clone(records[:min(len(records), maxRecords)]), func(raw []byte) bool {
+		_, found := slices.BinarySearchFunc(held, raw, bytes.Compare)
+		return found
+	})
+}
+
 // claim is a well-formed record whose signature is still to be checked.
 type claim struct {
 	peerRecord
@@ -100,7 +109,7 @@ type claim struct {
 
 func newestFirst(records [][]byte) []claim {
 	var claims []claim
-	for _, raw := range records[:min(len(records), maxRecords)] {
+	for _, raw := range records {
 		if c, err := parseClaim(raw); err == nil {
 			claims = append(claims, c)
 		}

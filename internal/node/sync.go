@@ -198,10 +198,15 @@ func (x exchange) pushAddresses(theirs [][]byte) error {
 	if err != nil {
 		return err
 	}
-	if mine := host.PeerRecords(); digest(mine) != digest(theirs) {
-		return x.push(pushCall{Peers: mine})
+	held := make(map[string]bool, len(theirs))
+	for _, record := range theirs {
+		held[string(record)] = true
 	}
-	return nil
+	lacking := slices.DeleteFunc(host.PeerRecords(), func(record []byte) bool { return held[string(record)] })
+	if len(lacking) == 0 {
+		return nil
+	}
+	return x.push(pushCall{Peers: lacking})
 }
 
 func setOf[T comparable](list []T) map[T]bool {
