@@ -105,6 +105,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 		a.backupCommand(), a.restoreCommand(), a.passphraseCommand(), a.doctorCommand())
 	section("Dealing and recovering", a.dealerCommand(), a.recoverCommand(), a.stagesCommand(), a.statusCommand(),
 		a.drillCommand(), a.offlineCommand())
+	section("Using secrets", a.execCommand(), a.ageCommand())
 	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.cancelCommand(),
 		a.vetoCommand(), a.vetoesCommand(), a.auditCommand())
 	paper := study.Command()

@@ -107,6 +107,12 @@ func (d *daemon) run(ctx context.Context, hangups <-chan os.Signal) (err error) 
 	}
 	defer func() { err = errors.Join(err, d.node.Close()) }()
 
+	stopCredentials, err := d.serveCredentials()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, stopCredentials()) }()
+
 	server, err := control.Serve(d.home.SocketPath(), d.node, d.log)
 	if err != nil {
 		return err
@@ -144,6 +150,9 @@ func (d *daemon) reload() {
 	}
 	if fresh.Metrics != d.config.Metrics {
 		d.log.Warn("the change to [metrics] needs a restart")
+	}
+	if !reflect.DeepEqual(fresh.Credentials, d.config.Credentials) {
+		d.log.Warn("the changes to [credentials] need a restart")
 	}
 	d.level.Set(*cmp.Or(d.override, &fresh.Log.Level))
 }

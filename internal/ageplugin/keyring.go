@@ -1,0 +1,112 @@
+package ageplugin
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"filippo.io/age"
+
+	"msssd/internal/api"
+	"msssd/internal/fault"
+)
+
+// anyHybrid reports whether a file is for any age1pq1 recipient. Which one, the
+// file does not say: only the identity can tell.
+func anyHybrid(stanzas []*age.Stanza) bool {
+	return slices.ContainsFunc(stanzas, func(s *age.Stanza) bool { return s.Type == "mlkem768x25519" })
+}
+
+// A keyring recovers a group's identities on demand, each once.
+type keyring struct {
+	service api.Service
+	ask     api.RecoverRequest
+	opened  map[version]outcome
+}
+
+// version is a stage and one of its versions, as a RecoverRequest names them.
+type version struct{ stage, which string }
+
+type outcome struct {
+	identities []age.Identity
+	err        error
+}
+
+// unwrap tries every live version of the stage, so that files from before and
+// after a rotation both open.
+func (k *keyring) unwrap(ctx context.Context, p Pointer, stanzas []*age.Stanza) ([]byte, error) {
+	var refusal error
+	for _, local := range []bool{true, false} { // a sync only if the board as it is has no key that fits
+		stages, err := k.service.Stages(ctx, api.Query{Local: local})
+		if err != nil {
+			return nil, err
+		}
+		versions := liveVersions(stages, p)
+		if len(versions) == 0 && !local {
+			// Recover waits for a late network, and tells a revoked stage from an unknown one.
+			versions = []version{{stage: p.Stage}}
+		}
+		for _, v := range versions {
+			switch fileKey, err := k.try(ctx, v, stanzas); {
+			case fault.KindOf(err) == fault.Refused:
+				refusal = cmp.Or(refusal, err)
+			case !errors.Is(err, age.ErrIncorrectIdentity):
+				return fileKey, err
+			}
+		}
+	}
+	return nil, cmp.Or(refusal, age.ErrIncorrectIdentity)
+}
+
+// liveVersions returns the pointer's own version first, then the others, newest first.
+func liveVersions(stages []api.Stage, p Pointer) []version {
+	stages = slices.DeleteFunc(stages, func(s api.Stage) bool { return s.Name != p.Stage || s.Kind == "bundle" })
+	slices.SortStableFunc(stages, func(a, b api.Stage) int { return cmp.Compare(b.Version, a.Version) })
+	var own, others []version
+	for _, s := range stages {
+		// A number outlasts a redeal, but a restored dealer can give two secrets the same one.
+		v := version{s.Name, strconv.FormatUint(s.Version, 10)}
+		if slices.ContainsFunc(stages, func(o api.Stage) bool { return o.Version == s.Version && o.CID != s.CID }) {
+			v.which = s.CID
+		}
+		if s.Version == p.Version {
+			own = append(own, v)
+		} else {
+			others = append(others, v)
+		}
+	}
+	return append(own, others...)
+}
+
+func (k *keyring) try(ctx context.Context, v version, stanzas []*age.Stanza) ([]byte, error) {
+	opened, ok := k.opened[v]
+	if !ok {
+		opened.identities, opened.err = k.open(ctx, v)
+		k.opened[v] = opened
+	}
+	for _, identity := range opened.identities {
+		if fileKey, err := identity.Unwrap(stanzas); !errors.Is(err, age.ErrIncorrectIdentity) {
+			return fileKey, err
+		}
+	}
+	return nil, cmp.Or(opened.err, age.ErrIncorrectIdentity)
+}
+
+func (k *keyring) open(ctx context.Context, v version) ([]age.Identity, error) {
+	request := k.ask
+	request.Stage, request.Version = v.stage, v.which
+	secret, err := k.service.Recover(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	identities, err := age.ParseIdentities(bytes.NewReader(secret.Data))
+	if err != nil { // which may quote the secret
+		api.Report(ctx, api.Progress{Warning: fmt.Sprintf("version %d of %q is no age identity", secret.Version, secret.Stage)})
+		return nil, age.ErrIncorrectIdentity
+	}
+	return identities, nil
+}

@@ -1,0 +1,72 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+
+	"filippo.io/age"
+	"github.com/spf13/cobra"
+
+	"msssd/internal/ageplugin"
+	"msssd/internal/api"
+	"msssd/internal/home"
+)
+
+func (a *app) ageCommand() *cobra.Command {
+	return group("age", "Keep an identity for age and SOPS", "  msssd age keygen backups --threshold 3 > backups.id", a.ageKeygenCommand())
+}
+
+func (a *app) ageKeygenCommand() *cobra.Command {
+	var flags dealFlags
+	cmd := &cobra.Command{
+		Use:   "keygen NAME --threshold T",
+		Short: "Deal a new age identity, and print a file that points to it",
+		Long: `Deals a post-quantum age identity as a stage, without showing it. The file that
+this prints holds no secret: it names the stage for age-plugin-msssd, and gives the
+recipient, which senders use with no plugin. A node that decrypts learns the identity.`,
+		Example: `  msssd age keygen backups --threshold 3 > backups.id
+  msssd age keygen backups --threshold 3 --replace --keep-old > backups-2.id`,
+		Args: arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			request, err := flags.request(cmd, args[0])
+			if err != nil {
+				return err
+			}
+			h, err := home.Locate(a.homeDir)
+			if err != nil {
+				return err
+			}
+			status, err := call(cmd, a, api.Service.Status, api.Query{Local: true})
+			if err != nil {
+				return err
+			}
+			identity, err := age.GenerateHybridIdentity()
+			if err != nil {
+				return err
+			}
+			request.Secret = []byte(identity.String() + "\n")
+			change, err := call(cmd, a, api.Service.Deal, request)
+			if err != nil {
+				return err
+			}
+			printChange(a.stderr, change)
+			a.warn(change.Warnings...)
+			if slices.ContainsFunc(change.Retired, func(r api.Retirement) bool { return r.Stage == request.Stage }) {
+				a.warn("files encrypted to the old recipient no longer decrypt; --keep-old would have kept them readable")
+			}
+
+			pointer := ageplugin.Pointer{Group: status.Group, Stage: request.Stage, Home: []byte(h.Dir)}
+			for _, stage := range change.Dealt {
+				if stage.Name == request.Stage {
+					pointer.Version = stage.Version
+				}
+			}
+			if _, err := fmt.Fprint(a.stdout, pointer.File(identity.Recipient())); err != nil {
+				return fmt.Errorf("%w; the stage was dealt, so run the command again with --replace", err)
+			}
+			return nil
+		},
+	}
+	flags.register(cmd)
+	return cmd
+}

@@ -1,0 +1,84 @@
+package cli
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"msssd/internal/api"
+	"msssd/internal/fault"
+)
+
+// roundsAtOnce lets approvers see a command's requests together.
+const roundsAtOnce = 8
+
+// A need is a stage that exec must recover.
+type need struct {
+	stage    string
+	asBundle bool
+}
+
+func (n need) notABundle() error {
+	return fault.Input.Errorf("%q is not a bundle; give it to one variable with --env VAR=%[1]s", n.stage)
+}
+
+// recoverAll recovers each stage once, on the terms of ask.
+func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverRequest) (map[string]api.Secret, error) {
+	service, err := a.service(ctx)
+	if err != nil {
+		return nil, err
+	}
+	known, unknown, err := survey(ctx, service, needs, true)
+	if fault.KindOf(err) == fault.Input || len(unknown) > 0 { // the board may be out of date
+		known, unknown, err = survey(ctx, service, needs, false)
+	}
+	if err != nil {
+		return nil, err
+	}
+	var mu sync.Mutex
+	secrets := map[string]api.Secret{}
+	// An unknown stage most likely fails, and should before anyone approves the others.
+	for _, batch := range [][]need{unknown, known} {
+		rounds, ctx := errgroup.WithContext(ctx)
+		rounds.SetLimit(roundsAtOnce)
+		for _, n := range batch {
+			request := ask
+			request.Stage = n.stage
+			rounds.Go(func() error {
+				secret, err := service.Recover(ctx, request)
+				if err == nil && n.asBundle && !secret.Bundle {
+					return n.notABundle()
+				}
+				mu.Lock()
+				defer mu.Unlock()
+				secrets[n.stage] = secret
+				return err
+			})
+		}
+		if err := rounds.Wait(); err != nil {
+			return nil, err
+		}
+	}
+	return secrets, nil
+}
+
+// survey sorts needs by whether the board has them, and refuses one of the wrong kind.
+func survey(ctx context.Context, service api.Service, needs []need, local bool) (known, unknown []need, err error) {
+	stages, err := service.Stages(ctx, api.Query{Local: local})
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, n := range needs {
+		switch i := slices.IndexFunc(stages, func(s api.Stage) bool { return s.Name == n.stage && s.Default }); {
+		case i < 0:
+			unknown = append(unknown, n)
+		case n.asBundle && stages[i].Kind != "bundle":
+			return nil, nil, n.notABundle()
+		default:
+			known = append(known, n)
+		}
+	}
+	return known, unknown, nil
+}
