@@ -187,12 +187,13 @@ func signOn(b *board.Board, signer *keys.Identity, body board.Body) *board.Recor
 
 // stageBody deals secret into the current epoch, for the laptop with no approval.
 func (g *testGroup) stageBody(seed msss.ShareSeed, name string, threshold int, secret []byte) board.Body {
+	return g.stageBodyUnder(board.Policy{Auto: true, Allow: []keys.ID{g.laptop.self.ID()}}, seed, name, threshold, secret)
+}
+
+func (g *testGroup) stageBodyUnder(policy board.Policy, seed msss.ShareSeed, name string, threshold int, secret []byte) board.Body {
 	b := g.dealer.held()
 	epoch := b.Current()
-	header := board.Header{
-		Group: b.Group(), Epoch: epoch.CID, Name: name, Version: 1, Scheme: 1, Threshold: threshold,
-		Policy: board.Policy{Auto: true, Allow: []keys.ID{g.laptop.self.ID()}},
-	}
+	header := board.Header{Group: b.Group(), Epoch: epoch.CID, Name: name, Version: 1, Scheme: 1, Threshold: threshold, Policy: policy}
 	dealt, _, err := msss.Deal(header.Params(epoch.Epoch.Seed, len(epoch.Epoch.Members)), seed, secret, msss.Link{})
 	check(g.t, err)
 	return board.Body{Stage: board.NewStageOp(header, dealt.Public(), nil)}
