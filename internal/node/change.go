@@ -61,6 +61,9 @@ func (n *Node) changeBoard(ctx context.Context, op operation) (api.Change, error
 		Summary: plan.Summary, Warnings: append([]string{}, plan.Warnings...), Records: []string{},
 		Dealt: []api.Stage{}, Retired: []api.Retirement{}, Spread: api.Spread{Holders: []string{}, Missing: []string{}},
 	}
+	if len(reached) == 0 && desk.ShareSeed == nil {
+		change.Warnings = append(change.Warnings, "no member could be reached; if this dealer was restored from an old board, it is writing without the records that came after, so import a member's export first")
+	}
 	if op.dryRun {
 		return change, nil
 	}

@@ -59,7 +59,12 @@ type collection struct {
 	reported  []api.MemberState
 }
 
-var errExpired = errors.New("the request has expired")
+var (
+	errExpired  = errors.New("the request has expired")
+	errDepleted = errors.New("too few of its members are left who are not retired; " + rescueAdvice)
+)
+
+const rescueAdvice = "recover it under `msssd board pin` from before that, then revoke it and deal it anew"
 
 // collect gets enough shadows of a stage. On success the caller must release the round.
 func (n *Node) collect(ctx context.Context, stage *board.Stage, opts collectOptions) (*collection, error) {
@@ -72,7 +77,7 @@ func (n *Node) collect(ctx context.Context, stage *board.Stage, opts collectOpti
 			return c, nil
 		}
 		expired := errors.Is(err, errExpired)
-		n.release(expired || errors.Is(err, errMoved) || fault.KindOf(err) == fault.Refused, c.ownRound)
+		n.release(expired || errors.Is(err, errMoved) || errors.Is(err, errDepleted) || fault.KindOf(err) == fault.Refused, c.ownRound)
 		if !expired {
 			return nil, err
 		}
@@ -104,6 +109,9 @@ func (n *Node) newCollection(ctx context.Context, stage *board.Stage, opts colle
 	c.kept = n.isKept(c.ownRound)
 	c.forPeople = c.kept && round.Waits(b, stage, n.id())
 	c.warnUnsaved(ctx)
+	if asked := len(board.Set(from)); c.kept && asked > 0 && asked < stage.Threshold {
+		n.warn(ctx, "--from names %s, and %q needs %d", count(asked, "member"), stage.Name, stage.Threshold)
+	}
 	if c.resumed && opts.reason != "" && opts.reason != c.request.Reason() {
 		n.warn(ctx, "the open round keeps the reason that it began with; to give another, first run `msssd cancel %s`", c.request.ID().Short())
 	}
@@ -236,6 +244,8 @@ func (c *collection) judge(v *view) (over bool, err error) {
 		return true, c.vetoed(v)
 	case round.TooRefused:
 		return true, c.refusedByPolicy(v.board)
+	case round.Depleted:
+		return true, c.failure(fault.NoQuorum, "%q needs %s, and %w", c.stage.Name, count(c.stage.Threshold, "shadow"), errDepleted)
 	case round.BadlyDealt:
 		return true, c.failure(fault.Unverified, "%q cannot get its %d shadows: the dealer is at fault", c.stage.Name, c.stage.Threshold)
 	}

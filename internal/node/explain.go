@@ -47,12 +47,11 @@ func (c *collection) failure(kind fault.Kind, format string, args ...any) error 
 	for _, m := range members {
 		width = max(width, len(m.Name))
 	}
-	var message strings.Builder
-	fmt.Fprintf(&message, format, args...)
+	var lines strings.Builder
 	for _, m := range members {
-		fmt.Fprintf(&message, "\n  %-*s  %s", width, m.Name, m.Detail)
+		fmt.Fprintf(&lines, "\n  %-*s  %s", width, m.Name, m.Detail)
 	}
-	return kind.Errorf("%s", message.String())
+	return kind.Errorf("%w%s", fmt.Errorf(format, args...), lines.String())
 }
 
 func (c *collection) tooFew() error {
@@ -67,11 +66,14 @@ func (c *collection) shortOf(when, resume string) error {
 		headline = fmt.Sprintf("%q got %s%s, but --way recursion needs those of %d consecutive members; any %[4]d do for --way lagrange", c.stage.Name, count(got, "shadow"), when, t)
 	}
 	err := c.failure(fault.NoQuorum, "%s", headline)
-	if c.kept && time.Now().Before(c.request.Expires()) {
-		id := c.request.ID().Short()
+	switch id := c.request.ID().Short(); {
+	case !c.kept:
+		return err
+	case time.Now().Before(c.request.Expires()):
 		return fmt.Errorf("%w\nround %s stays open: %s, or end it with `msssd cancel %[2]s`", err, id, resume)
+	default:
+		return fmt.Errorf("%w\nround %s has expired, with its approvals: ask again, with a longer --expires if need be", err, id)
 	}
-	return err
 }
 
 func (c *collection) refusedByPolicy(b *board.Board) error {

@@ -55,6 +55,7 @@ type Node struct {
 	net      network
 	syncs    syncs
 	shares   shares
+	readings readings
 	own      ownRounds
 	limits   limits
 	notifier *notifier

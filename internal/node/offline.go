@@ -250,7 +250,7 @@ func (c *collection) takeCarried(ctx context.Context, answers []carried) error {
 		}
 	}
 	over, err := c.judge(c.node.view())
-	if !over || fault.KindOf(err) == fault.NoQuorum {
+	if !over || fault.KindOf(err) == fault.NoQuorum && !errors.Is(err, errDepleted) {
 		return c.shortOf("", "run the command again with these answers and more")
 	}
 	return err

@@ -32,6 +32,9 @@ func (n *Node) openStages(ctx context.Context, b *board.Board, stages []*board.S
 			}
 		}
 		if seeds[s.Epoch] == nil {
+			if !b.Live(s) {
+				return nil, nil, fault.Refused.Errorf("a live stage follows a version of %q that is retired (`msssd status` names it); %s", s.Name, rescueAdvice)
+			}
 			forgotten = append(forgotten, s)
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"sync"
 
+	"golang.org/x/sync/singleflight"
+
 	"msssd/crypto/msss"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -59,13 +61,23 @@ func (n *Node) logShareFaults(epochs []*board.Entry) {
 	}
 }
 
+// readings are the stages being read just now. Rounds on one stage share a
+// reading, and so one copy of a box that can be a megabyte.
+type readings = singleflight.Group
+
 // dealt reads a stage's public values.
 func (n *Node) dealt(b *board.Board, stage board.CID) (*msss.Stage, error) {
-	raw, err := n.records.Raw(stage)
+	dealt, err, _ := n.readings.Do(string(stage[:]), func() (any, error) {
+		raw, err := n.records.Raw(stage)
+		if err != nil {
+			return nil, err
+		}
+		return b.Dealt(raw)
+	})
 	if err != nil {
 		return nil, err
 	}
-	return b.Dealt(raw)
+	return dealt.(*msss.Stage), nil
 }
 
 // holding gathers what this member needs to serve a stage.

@@ -114,30 +114,30 @@ func (e peerError) Unwrap() error { return e.error }
 
 // handle answers a call from a node on the roster.
 func (n *Node) handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
-	c, err := codec.DecodeVersioned[call](raw, wireVersion)
-	if err != nil {
-		return nil, fmt.Errorf("invalid call: %w", err)
-	}
-	questions := 0
-	for _, present := range []bool{c.Ask != nil, c.Hello != nil, c.Pull != nil, c.Fetch != nil, c.Push != nil, c.Drill != nil} {
-		if present {
-			questions++
-		}
-	}
-	if questions != 1 {
-		return nil, errors.New("invalid call: it must hold one question")
-	}
-	if c.Ask != nil {
-		return encodeReply(n.serveAsk(ctx, from, *c.Ask))
-	}
-	// The other calls can each cost a page of memory and real work, so a peer
-	// gets one at a time.
-	gate := n.syncs.peer(from).serving
-	if err := gate.enter(ctx); err != nil {
-		return nil, err
-	}
-	defer gate.leave()
+	// A decoded call can be many times its size, so only this much comes first.
+	peek, err := codec.DecodeTrusted[struct {
+		Ask *struct{} `cbor:"ask"`
+	}](raw)
 	switch {
+	case err != nil:
+		return nil, fmt.Errorf("invalid call: %w", err)
+	case peek.Ask != nil && len(raw) > round.MaxMessage+1024:
+		return nil, fmt.Errorf("a request of %d bytes is over the limit of 32 KiB", len(raw))
+	case peek.Ask == nil:
+		// The other calls can each cost a page of memory and real work, so a peer
+		// gets one at a time.
+		gate := n.syncs.peer(from).serving
+		if err := gate.enter(ctx); err != nil {
+			return nil, err
+		}
+		defer gate.leave()
+	}
+	c, err := decodeCall(raw)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("invalid call: %w", err)
+	case c.Ask != nil:
+		return encodeReply(n.serveAsk(ctx, from, *c.Ask))
 	case c.Hello != nil:
 		return encodeReply(n.serveHello(*c.Hello))
 	case c.Pull != nil:
@@ -148,6 +148,20 @@ func (n *Node) handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, er
 		return encodeReply(true, n.servePush(*c.Push))
 	}
 	return encodeReply(n.serveDrill(*c.Drill))
+}
+
+func decodeCall(raw []byte) (call, error) {
+	c, err := codec.DecodeVersioned[call](raw, wireVersion)
+	questions := 0
+	for _, present := range []bool{c.Ask != nil, c.Hello != nil, c.Pull != nil, c.Fetch != nil, c.Push != nil, c.Drill != nil} {
+		if present {
+			questions++
+		}
+	}
+	if err == nil && questions != 1 {
+		err = errors.New("it must hold one question")
+	}
+	return c, err
 }
 
 func encodeReply[Body any](body Body, err error) ([]byte, error) {

@@ -84,7 +84,7 @@ func (k Desk) Expel(nameOrID string, role board.Role) (*Plan, error) {
 	gone := func(id keys.ID) bool { return id == node.ID() || b.Retired(id) }
 	for _, s := range b.Stages() {
 		if left := seatsLeft(b, s, gone); left < s.Threshold && b.EpochOf(s).Index(node.ID()) != 0 {
-			p.warn("%s is left below its threshold: %d members remain, and it needs %d", label(b, s), left, s.Threshold)
+			p.warn("%s is left below its threshold: it needs %d members, and would have %d", label(b, s), s.Threshold, left)
 		}
 		if _, emptied := withoutKeys(s.Policy, gone); emptied && b.Allows(s, node.ID()) {
 			p.warnEmptied(s)

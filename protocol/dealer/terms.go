@@ -97,6 +97,8 @@ func (p *Plan) checkThreshold(d *deal) error {
 	switch t, n := d.header.Threshold, len(p.members); {
 	case t < 1:
 		return fmt.Errorf("the threshold must be between 1 and the %d members, not %d", n, t)
+	case t > n && d.secret == nil && p.desk.checkEpoch() != nil: // a redeal would be refused
+		return fmt.Errorf("the threshold of %q, %d, is more than the %d members: add members with `msssd dealer refresh --add`, or revoke it", d.header.Name, t, n)
 	case t > n:
 		return fmt.Errorf("the threshold of %q, %d, is more than the %d members: lower it, or add members with `msssd dealer refresh --add`", d.header.Name, t, n)
 	}

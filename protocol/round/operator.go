@@ -48,7 +48,7 @@ func (m Member) standing(s *slot, now time.Time) (*board.Stage, error) {
 		return nil, fmt.Errorf("request %s was cancelled by its requester", short)
 	case s.end != nil:
 		return nil, fmt.Errorf("request %s has ended", short)
-	case !s.open(now):
+	case now.After(s.request.Expires()): // with no slack: an operator goes by the time shown
 		return nil, fmt.Errorf("request %s expired at %s UTC; the requester must ask again", short, s.request.Expires().Format(time.DateTime))
 	case stage == nil:
 		return nil, fmt.Errorf("request %s is for a stage outside this board's pin", short)

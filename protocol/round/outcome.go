@@ -16,6 +16,7 @@ const (
 	UnderVeto            // a veto in the requester's own ledger says so
 	TooRefused           // refusals put the threshold out of reach
 	BadlyDealt           // members that blame the dealer put it out of reach
+	Depleted             // fewer than t of the members are not retired
 	TooFew               // everyone asked has had their say, and it is not enough
 )
 
@@ -36,6 +37,8 @@ func (q *Requester) Outcome(b *board.Board, l Ledger) Outcome {
 	refusing := q.count(func(s Seat) bool { return s.Standing == Refuses }) - blaming
 	settled := q.count(Seat.hopeful) == 0
 	switch {
+	case q.count(func(s Seat) bool { return !b.Retired(s.Member.ID()) }) < t:
+		return Depleted
 	case asked >= t && asked-refusing < t, settled && asked > 0 && refusing == asked:
 		return TooRefused
 	case asked >= t && asked-refusing-blaming < t:
