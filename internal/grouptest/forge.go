@@ -1,0 +1,84 @@
+package grouptest
+
+import (
+	"slices"
+
+	"github.com/fxamacker/cbor/v2"
+
+	"msssd/crypto/keys"
+	"msssd/internal/codec"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// The wire formats are written out a second time here, so that tests can sign
+// what honest code never would, and read a message without the code under test.
+
+// Envelope is the outside of a record or, with a type, of a message.
+type Envelope struct {
+	Version   uint64          `cbor:"v"`
+	Type      string          `cbor:"type,omitempty"`
+	Signature []byte          `cbor:"sig"`
+	Body      cbor.RawMessage `cbor:"body"`
+}
+
+// Message is what the author of a message signs.
+type Message[Content any] struct {
+	Group  board.CID `cbor:"group"`
+	Author keys.ID   `cbor:"author"`
+	Says   Content   `cbor:"says"`
+}
+
+// Answer is the content of an answer.
+type Answer struct {
+	Round   round.ID     `cbor:"round"`
+	Status  round.Status `cbor:"status"`
+	Shadow  []byte       `cbor:"shadow"`
+	Veto    []byte       `cbor:"veto"`
+	Default *board.CID   `cbor:"default,omitempty"`
+}
+
+// Request is the content of a request. Its times are in Unix milliseconds.
+type Request struct {
+	Stage    board.CID `cbor:"stage"`
+	Reason   string    `cbor:"reason"`
+	Made     uint64    `cbor:"made"`
+	Expires  uint64    `cbor:"expires"`
+	ReplyKey []byte    `cbor:"reply"`
+}
+
+// Veto is the content of a veto or a lift.
+type Veto struct {
+	Requester keys.ID   `cbor:"requester"`
+	Stage     board.CID `cbor:"stage"`
+	Round     round.ID  `cbor:"round"`
+	Cast      uint64    `cbor:"cast"`
+	Lifts     *round.ID `cbor:"lifts,omitempty"`
+}
+
+// ForgeRecord signs any CBOR value as the dealer's record.
+func ForgeRecord(body []byte) []byte {
+	return codec.Encode(Envelope{Version: 1, Signature: Identity("dealer").Sign("record", body), Body: body})
+}
+
+// Forge signs any content as a message of this type.
+func Forge[Content any](author string, group board.CID, messageType string, says Content) []byte {
+	body := codec.Encode(Message[Content]{group, ID(author), says})
+	return codec.Encode(Envelope{1, messageType, Identity(author).Sign(messageType, body), body})
+}
+
+// ForgeShadow signs an answer that releases any bytes as the author's shadow.
+func ForgeShadow(author string, group board.CID, r *round.Request, shadow []byte) []byte {
+	id, member := r.ID(), ID(author)
+	info := slices.Concat([]byte("msssd/v1/shadow"), id[:], member[:])
+	sealed := Must(keys.SealReply(Read[Request](r.Bytes()).Says.ReplyKey, info, shadow))
+	return Forge(author, group, "answer", Answer{Round: id, Status: round.Status{Kind: round.Released}, Shadow: sealed})
+}
+
+// Unwrap returns the envelope of a record or a message.
+func Unwrap(raw []byte) Envelope { return Must(codec.DecodeTrusted[Envelope](raw)) }
+
+// Read returns what a message says, and checks nothing.
+func Read[Content any](raw []byte) Message[Content] {
+	return Must(codec.DecodeTrusted[Message[Content]](Unwrap(raw).Body))
+}
