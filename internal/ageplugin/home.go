@@ -32,7 +32,7 @@ func findHome(p Pointer) (home.Home, error) {
 func checkGroup(h home.Home, p Pointer) error {
 	group, _, err := h.Group()
 	if err == nil && group != p.Group {
-		return fault.Refused.Errorf("%s holds no node of the group that keeps %q (%.100s); set MSSSD_HOME to a home that does", h.Dir, p.Stage, p.Group)
+		return fault.Input.Errorf("%s holds no node of the group that keeps %q (%.100s); set MSSSD_HOME to a home that does", h.Dir, p.Stage, p.Group)
 	}
 	return err
 }

@@ -145,12 +145,9 @@ func (i identity) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
 	if err == nil {
 		fileKey, err = keys.unwrap(api.WithProgress(i.run.ctx, i.run.screen.progress), i.pointer, stanzas)
 	}
-	switch {
-	case err == nil || errors.Is(err, age.ErrIncorrectIdentity):
+	if err == nil || errors.Is(err, age.ErrIncorrectIdentity) {
 		return fileKey, err
-	case fault.KindOf(err) == fault.Refused && i.run.screen.say(err.Error()) == nil:
-		// An error would keep age from its other identities, one of which may fit.
-		return nil, age.ErrIncorrectIdentity
 	}
+	// A refusal too is an error, not a message and a mismatch: SOPS shows only errors.
 	return nil, errors.New(text.EscapeLines(err.Error()))
 }

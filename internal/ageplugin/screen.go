@@ -17,19 +17,6 @@ type screen struct {
 	last    string
 }
 
-func (s *screen) say(message string) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if message == s.last {
-		return nil
-	}
-	err := s.display(text.EscapeLines(message))
-	if err == nil {
-		s.last = message
-	}
-	return err
-}
-
 func (s *screen) progress(news api.Progress) {
 	message := news.Note
 	switch {
@@ -38,7 +25,12 @@ func (s *screen) progress(news api.Progress) {
 	case news.Warning != "":
 		message = "warning: " + news.Warning
 	}
-	_ = s.say(message) // a client that shows nothing still decrypts
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if message != s.last {
+		s.last = message
+		_ = s.display(text.EscapeLines(message)) // a client that shows nothing still decrypts
+	}
 }
 
 // describe fits a round on one line, naming together the members that are alike.
