@@ -2,8 +2,11 @@ package p2p
 
 import (
 	"slices"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/event"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/protocol/holepunch"
 	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 	ma "github.com/multiformats/go-multiaddr"
@@ -42,10 +45,46 @@ func (h *Host) startHolePunching() error {
 	puncher, err := holepunch.NewService(h.net, ids, func() []ma.Multiaddr {
 		return ma.FilterAddrs(distinct(slices.Concat(h.outsideAddrs(), h.net.Addrs())), manet.IsPublicAddr)
 	})
-	if err == nil {
-		h.closers = append(h.closers, puncher)
+	if err != nil {
+		return err
 	}
-	return err
+	h.closers = append(h.closers, puncher)
+	h.tasks.Go(func() { h.keepPunching(puncher) })
+	return nil
+}
+
+// keepPunching tries again, ever more rarely, while a peer is reached only by a
+// circuit. libp2p tries only as a circuit opens, and after a start that is
+// before either side knows its outside address.
+func (h *Host) keepPunching(puncher *holepunch.Service) {
+	const hour = 3600
+	age := map[peer.ID]int{} // of each circuit, in seconds
+	every(h.ctx, time.Second, func() {
+		// Until the service has an outside address, DirectConnect would block.
+		if !slices.Contains(h.net.mux.Protocols(), holepunch.Protocol) {
+			return
+		}
+		older := map[peer.ID]int{}
+		for _, r := range h.remotes() {
+			if !awaitsPunch(h.conns(r)) {
+				continue
+			}
+			seconds := age[r.id] + 1
+			older[r.id] = seconds
+			if doubled := seconds&(seconds-1) == 0; doubled || seconds%hour == 0 {
+				go func() { _ = puncher.DirectConnect(r.id) }() // closing the service ends it
+			}
+		}
+		age = older
+	})
+}
+
+// awaitsPunch reports whether all of conns are circuits, and it is this host's
+// part to begin: that falls to the side that was dialled.
+func awaitsPunch(conns []network.Conn) bool {
+	direct := func(c network.Conn) bool { return routeOf(c.RemoteMultiaddr()) != overRelay }
+	inbound := func(c network.Conn) bool { return c.Stat().Direction == network.DirInbound }
+	return !slices.ContainsFunc(conns, direct) && slices.ContainsFunc(conns, inbound)
 }
 
 func (h *Host) noteObserved(e event.EvtPeerIdentificationCompleted) {
