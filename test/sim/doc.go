@@ -1,0 +1,32 @@
+// Package sim is a seeded simulation of the code in protocol/. It holds only tests.
+//
+// Each seed runs a group through loss, reordering, duplication, replay,
+// partitions, restarts, full disks, clock steps, lying members and a dealer
+// that is restored from old copies. Then the faults stop, and the liars go on.
+// An oracle, which sees what is signed, stored and sent but shares no logic
+// with the protocol, holds five invariants:
+//
+//  1. No shadow leaves without the policy's leave and an audit entry.
+//  2. No requester gets a wrong secret.
+//  3. No honest node is blamed.
+//  4. Boards converge.
+//  5. Any t honest, reachable members suffice.
+//
+// # Commands
+//
+//	go test ./test/sim                                                     # 300 seeds, and the planted faults
+//	go test ./test/sim -run TestSeeds -v -timeout 0 -seeds 100000          # the long run
+//	go test ./test/sim -run TestSeeds -v -first 4711 -seeds 1 -transcript  # replay one seed
+//
+// A seed fixes crypto/rand too, so under one Go release it replays byte for
+// byte. That source is global, so a process uses one core: for more, give
+// several processes a range each with -first.
+//
+// # What it leaves out
+//
+// The simulated nodes drive the protocol as the daemon does, but are not the
+// daemon: its storage, transport, rate limits and pins have tests of their own.
+// The dealer is honest, and opens stages with share seeds, never by rounds.
+// When the faults stop, all clocks move to the latest time that any has shown,
+// since a round from the future outranks new ones at a member that took it.
+package sim

@@ -1,0 +1,81 @@
+package sim
+
+import (
+	"flag"
+	"maps"
+	"slices"
+	"testing"
+	"time"
+
+	gt "msssd/internal/grouptest"
+)
+
+const defaultSeeds = 300
+
+var (
+	seeds      = flag.Int("seeds", 0, "how many seeds to run (default 300, or 30 under -short and -race)")
+	first      = flag.Uint64("first", 0, "the first seed")
+	transcript = flag.Bool("transcript", false, "log every step")
+)
+
+func simulate(t *testing.T, seed uint64, p plant, tally map[string]int, trace func(string)) *violation {
+	gt.FixRandom(t, 0)
+	foundings()
+	gt.FixRandom(t, seed+1)
+	w := newWorld(seed, p, tally)
+	w.trace = trace
+	return w.run()
+}
+
+// reached is what the default seeds must bring about, or they prove too little.
+var reached = []string{
+	"answers shadow", "answers pending operator", "answers pending delay", "answers pending no-stage",
+	"answers refused clock", "answers refused denied", "answers refused ended", "answers refused expired",
+	"answers refused not-allowed", "answers refused off-roster", "answers refused retired", "answers refused storage",
+	"answers refused superseded", "answers refused vetoed", "lifts", "names a wrong shadow", "refuses forged bytes",
+	"expels", "redeals", "refreshes", "revokes", "merges branches", "opens a follower", "recovers from a bare quorum",
+}
+
+func TestSeeds(t *testing.T) {
+	count := *seeds
+	if count == 0 {
+		count = gt.Scale(defaultSeeds)
+	}
+	var trace func(string)
+	if *transcript {
+		trace = func(line string) { t.Log(line) }
+	}
+	seed, tally, began := *first, map[string]int{}, time.Now()
+	end := seed + uint64(count)
+	defer func() { // also after a panic
+		if seed < end {
+			t.Errorf("replay it: go test ./test/sim -run TestSeeds -v -first %d -seeds 1 -transcript", seed)
+		}
+	}()
+	for ; seed < end; seed++ {
+		if found := simulate(t, seed, none, tally, trace); found != nil {
+			t.Fatalf("seed %d breaks %q: %s", seed, found.invariant, found.detail)
+		}
+	}
+	t.Logf("%d seeds, %.1f a second", count, float64(count)/time.Since(began).Seconds())
+	for _, what := range slices.Sorted(maps.Keys(tally)) {
+		t.Logf("%9d  %s", tally[what], what)
+	}
+	for _, what := range reached {
+		if count >= defaultSeeds && tally[what] == 0 {
+			t.Errorf("no node ever %s", what)
+		}
+	}
+}
+
+// Transcripts hold CIDs and round ids, so equal ones mean equal keys and salts.
+func TestASeedReplaysExactly(t *testing.T) {
+	record := func(seed uint64) (lines []string) {
+		simulate(t, seed, none, map[string]int{}, func(line string) { lines = append(lines, line) })
+		return lines
+	}
+	once, other, again := record(1), record(2), record(1)
+	if !slices.Equal(once, again) || slices.Equal(once, other) {
+		t.Errorf("seed 1 gave %d steps and then %d, and seed 2 gave %d", len(once), len(again), len(other))
+	}
+}
