@@ -28,7 +28,7 @@ func TestFindings(t *testing.T) {
 		return stagedNode{member, []api.Probe{{Name: "m2", Skew: m2}, {Name: "m3", Skew: m3}}}
 	}
 	for want, node := range map[string]stagedNode{
-		"":                                               skewed(time.Second, -time.Second),
+		"": skewed(time.Second, -time.Second),
 		"clock warning the clock of m3 is 1m0s behind":   skewed(0, -time.Minute),
 		"clock problem the clock of m2 is 1h0m0s ahead":  skewed(time.Hour, 0),
 		"clock problem this machine's clock is 6m0s beh": skewed(6*time.Minute, 6*time.Minute+time.Second),

@@ -34,7 +34,7 @@ func approveAndDeny(t *testing.T, g rig.Group) {
 	g.Dealer.Deal("key", "ca --threshold 2 --allow laptop")
 	equal(t, "the default approval", stage(t, g.M(1), "ca").Approval, "manual")
 	asking, id := ask(laptop, "ca --reason", "the CA expires tonight")
-	request := awaitState(t, g.M(1), id, "pending")
+	request := awaitPending(t, g.M(1), id)
 	equal(t, "request", []string{request.Stage, request.Requester, request.Reason}, []string{"ca", "laptop", "the CA expires tonight"})
 	shown := g.M(1).Do("requests")
 	says(t, shown, "laptop", laptop.Status().KeyID[:16])
@@ -52,8 +52,8 @@ func approveAndDeny(t *testing.T, g rig.Group) {
 	equal(t, "reply keys left", len(files(t, laptop.Path("reply-keys"))), 0)
 
 	_, again := ask(laptop, "ca")
-	equal(t, "earlier releases at m1", len(awaitState(t, g.M(1), again, "pending").EarlierReleases), 1)
-	equal(t, "earlier releases at m2", len(awaitState(t, g.M(2), again, "pending").EarlierReleases), 0)
+	equal(t, "earlier releases at m1", len(awaitPending(t, g.M(1), again).EarlierReleases), 1)
+	equal(t, "earlier releases at m2", len(awaitPending(t, g.M(2), again).EarlierReleases), 0)
 	says(t, g.M(1).Do("requests"), "earlier", "released")
 }
 
@@ -76,7 +76,7 @@ func approvalServesOne(t *testing.T, g rig.Group) {
 	approved.Prints("a")
 	_, nextRound := ask(g.M(1), "a")
 	for _, id := range []string{otherStage, otherRequester, nextRound} {
-		awaitState(t, g.M(3), id, "pending")
+		awaitPending(t, g.M(3), id)
 		equal(t, "m3's log", events(g.M(3), id), []string{"requested"})
 	}
 }
@@ -101,7 +101,7 @@ func cancel(t *testing.T, g rig.Group) {
 	g.Dealer.Deal("key", "cancelled --threshold 1 --allow m1,laptop")
 	for _, asker := range []rig.Node{g.M(1), g.Node("laptop")} {
 		asking, id := ask(asker, "cancelled")
-		awaitState(t, g.M(2), id, "pending")
+		awaitPending(t, g.M(2), id)
 		g.M(2).Run("cancel", id).Exits(badInput, asker.Name)
 		asker.Do("cancel", id)
 		asking.Fails(refused, "cancelled")
@@ -132,7 +132,7 @@ func controlCharacters(t *testing.T, g rig.Group) {
 	fails(t, g.M(1).Run("recover escaped --reason", strings.Repeat("x", 1025)), badInput, "1 KiB")
 }
 
-func badIDs(t *testing.T, g rig.Group) {
+func badIDs(_ *testing.T, g rig.Group) {
 	for _, command := range []string{"approve", "deny", "cancel", "veto", "veto --lift"} {
 		for _, id := range []string{"0123456789abcdef", "not-hex", ""} {
 			g.M(1).Run(command, id).Exits(badInput, id)
@@ -159,17 +159,16 @@ func expiry(t *testing.T, g rig.Group) {
 	g.Dealer.Deal("key", "expiring --threshold 1")
 	asking, id := ask(g.M(1), "expiring --expires 2s")
 	asking.Fails(noQuorum)
-	// Members allow minutes for wrong clocks, so it is the next request that ends this one.
+	g.M(1).Run("approve", id).Exits(badInput, "expired")
 	_, next := ask(g.M(1), "expiring")
 	equal(t, "the expired round was resumed", next == id, false)
-	g.M(1).Run("approve", id).Exits(badInput, "expired")
 }
 
 func restarts(t *testing.T, g rig.Group) {
 	g.Dealer.Deal("key", "restarted --threshold 3")
 	asking, id := ask(g.M(1), "restarted")
 	approve(t, id, g.M(2))
-	awaitState(t, g.M(3), id, "pending")
+	awaitPending(t, g.M(3), id)
 
 	// The command outlives a restart of its own daemon.
 	g.Testnet("stop m1 m3")
@@ -203,9 +202,9 @@ func TestDelayAndVeto(t *testing.T) {
 	g.Dealer.Deal("key", "ca --threshold 2 --allow laptop,m1 --delay 1s")
 	g.Testnet("stop m4")
 	asking, id := ask(laptop, "ca --from m1,m2")
-	awaitState(t, g.M(3), id, "pending") // not asked
+	awaitPending(t, g.M(3), id) // not asked
 	g.Testnet("start m4")
-	awaitState(t, g.M(4), id, "pending") // was off
+	awaitPending(t, g.M(4), id) // was off
 	g.Testnet("stop m2 m4")
 	g.M(3).Do("veto", id)
 	asking.Fails(refused, "m3", "veto")

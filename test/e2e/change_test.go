@@ -190,3 +190,27 @@ func TestExpelAVetoer(t *testing.T) {
 	g.M(1).Run("recover all").Prints("all")
 	g.Dealer.Deal("x", "new --threshold 2")
 }
+
+// This is the last resort in docs/operations.md, under "A stolen member".
+func TestRescueAStageThatNeedsAnExpelledMember(t *testing.T) {
+	t.Parallel()
+	g := rig.Up(t, 2)
+	m1, m2 := g.M(1), g.M(2)
+	g.Dealer.Deal("all", "all --threshold 2 --auto --allow m1")
+	g.Dealer.Do("dealer forget --yes")
+	seed, board, before := m2.Do("backup").Stdout, m1.Export(), stage(t, m1, "all").CID
+	g.Testnet("stop m2")
+	g.Lose(m2)
+	g.Dealer.Do("dealer member retire m2 --yes")
+	// No approval can help, so the refresh must not wait for one.
+	if r := g.Dealer.Run("dealer refresh --add", g.Init("m3").Card()); r.Code <= 0 {
+		t.Fatalf("the refresh ends with %d\n%s", r.Code, r.Stderr)
+	}
+
+	g.Testnet("down")
+	m2.Pipe(seed, "restore", board).Exits(0)
+	m2.Do("board trust")
+	m1.Do("board pin", before)
+	request := m1.Do("offline request all").Stdout
+	m1.Run("offline finish", answer(t, m1, request), answer(t, m2, request)).Prints("all")
+}

@@ -67,16 +67,16 @@ func awaitRequest(t *testing.T, n rig.Node, what string, matches func(api.Reques
 	return found
 }
 
-func awaitState(t *testing.T, n rig.Node, id, state string) api.Request {
+func awaitPending(t *testing.T, n rig.Node, id string) api.Request {
 	t.Helper()
-	return awaitRequest(t, n, id+" as "+state, func(r api.Request) bool { return strings.HasPrefix(r.ID, id) && r.State == state })
+	return awaitRequest(t, n, id, func(r api.Request) bool { return strings.HasPrefix(r.ID, id) && r.State == "pending" })
 }
 
 // approve has each member approve a request, once it is pending there.
 func approve(t *testing.T, id string, members ...rig.Node) {
 	t.Helper()
 	for _, member := range members {
-		awaitState(t, member, id, "pending")
+		awaitPending(t, member, id)
 		member.Do("approve", id)
 	}
 }

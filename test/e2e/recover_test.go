@@ -285,7 +285,7 @@ func TestNoSecretAtRest(t *testing.T) {
 func holdsNone(t *testing.T, contents map[string]string, needles ...[]byte) {
 	t.Helper()
 	for _, needle := range needles {
-		for _, form := range []string{string(needle), hex.EncodeToString(needle), base64.StdEncoding.EncodeToString(needle[:30]), fmt.Sprint(needle)} {
+		for _, form := range []string{string(needle), hex.EncodeToString(needle), base64.StdEncoding.EncodeToString(needle[:30]), fmt.Sprintf("%d", needle)} {
 			for path, content := range contents {
 				if strings.Contains(content, form) {
 					t.Errorf("%s holds %.40q", path, form)
