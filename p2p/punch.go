@@ -82,7 +82,7 @@ func (h *Host) keepPunching(puncher *holepunch.Service) {
 // awaitsPunch reports whether all of conns are circuits, and it is this host's
 // part to begin: that falls to the side that was dialled.
 func awaitsPunch(conns []network.Conn) bool {
-	direct := func(c network.Conn) bool { return routeOf(c.RemoteMultiaddr()) != overRelay }
+	direct := func(c network.Conn) bool { return routeOf(normalize(c.RemoteMultiaddr())) != overRelay }
 	inbound := func(c network.Conn) bool { return c.Stat().Direction == network.DirInbound }
 	return !slices.ContainsFunc(conns, direct) && slices.ContainsFunc(conns, inbound)
 }

@@ -46,6 +46,7 @@ func (k *keyring) unwrap(ctx context.Context, p Pointer, stanzas []*age.Stanza) 
 			return nil, err
 		}
 		versions := liveVersions(stages, p)
+		refusal = nil // one for a version that turns out to be retired no longer counts
 		if len(versions) == 0 && !local {
 			// Recover waits for a late network, and tells a revoked stage from an unknown one.
 			versions = []version{{stage: p.Stage}}

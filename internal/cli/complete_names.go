@@ -32,7 +32,7 @@ var localOnly = api.Query{Local: true}
 
 // complete offers a source's words for what was typed after the last separator.
 func (a *app) complete(from wordSource, separator string) cobra.CompletionFunc {
-	return func(cmd *cobra.Command, args []string, typed string) (offers []string, _ cobra.ShellCompDirective) {
+	return func(_ *cobra.Command, args []string, typed string) (offers []string, _ cobra.ShellCompDirective) {
 		h, err := home.Locate(a.homeDir)
 		if err != nil || separator == "=" && !strings.Contains(typed, "=") {
 			return nil, cobra.ShellCompDirectiveNoFileComp

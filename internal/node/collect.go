@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"time"
 
 	"msssd/crypto/keys"
@@ -239,7 +240,7 @@ func (c *collection) judge(v *view) (over bool, err error) {
 	case round.Enough:
 		return true, nil
 	case round.StageRetired:
-		return true, fault.Refused.Wrap(&board.LookupError{Name: c.stage.Name, Retired: true})
+		return true, fault.Refused.Wrap(&board.LookupError{Name: c.stage.Name, Version: strconv.FormatUint(c.stage.Version, 10), Retired: true})
 	case round.UnderVeto:
 		return true, c.vetoed(v)
 	case round.TooRefused:

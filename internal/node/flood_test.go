@@ -54,7 +54,7 @@ func TestFloodLeavesMemoryBoundedAndOthersServed(t *testing.T) {
 	unknown := *big
 	unknown.CID = board.CID{1}
 	victim := g.m(1)
-	flooder := g.m(2).goRogue(mischief{hello: claims(), pull: func(ctx context.Context, _ pullCall) (pullReply, error) { return stall[pullReply](ctx) }}, victim)
+	flooder := g.m(2).goRogue(mischief{hello: claims(), pull: func(ctx context.Context, _ pullCall) (pullReply, error) { return pullReply{}, stall(ctx) }}, victim)
 	drill := call{Drill: &round.Drill{Stages: slices.Repeat([]board.CID{big.CID}, 32)}}
 	empties := make([][]byte, codec.MaxItems)
 

@@ -25,7 +25,7 @@ import (
 // of numbers, or in base64 at any alignment.
 func spellings(value []byte) [][]byte {
 	value = value[:min(len(value), 30)]
-	texts := []string{string(value), hex.EncodeToString(value), strings.ToUpper(hex.EncodeToString(value)), strings.Trim(fmt.Sprint(value), "[]")}
+	texts := []string{string(value), hex.EncodeToString(value), strings.ToUpper(hex.EncodeToString(value)), strings.Trim(fmt.Sprintf("%d", value), "[]")}
 	for skip := range 3 {
 		whole := value[skip : skip+(len(value)-skip)/3*3]
 		texts = append(texts, base64.StdEncoding.EncodeToString(whole), base64.URLEncoding.EncodeToString(whole))

@@ -220,7 +220,7 @@ func TestMemberThatStallsOverItsClaimHoldsUpNobody(t *testing.T) {
 		},
 		pull: func(ctx context.Context, _ pullCall) (pullReply, error) {
 			stalling.Store(true)
-			return stall[pullReply](ctx)
+			return pullReply{}, stall(ctx)
 		},
 	}, g.laptop)
 	a := g.laptop.asks("root")

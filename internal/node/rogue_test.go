@@ -42,7 +42,7 @@ func (s *site) goRogue(m mischief, peers ...*site) *rogue {
 		Handle: func(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
 			switch c := must(codec.Decode[call](raw)); {
 			case m.silent:
-				return stall[[]byte](ctx)
+				return nil, stall(ctx)
 			case c.Ask != nil && m.ask != nil:
 				return encodeReply(m.ask(ctx, must(round.VerifyRequest(honest.view().full, c.Ask.Request))))
 			case c.Hello != nil && m.hello != nil:
@@ -68,9 +68,9 @@ func (s *site) goRogue(m mischief, peers ...*site) *rogue {
 	return &rogue{s, host}
 }
 
-func stall[T any](ctx context.Context) (nothing T, _ error) {
+func stall(ctx context.Context) error {
 	<-ctx.Done()
-	return nothing, ctx.Err()
+	return ctx.Err()
 }
 
 // claims has a rogue say that it holds these heads.

@@ -155,7 +155,7 @@ func TestStalledSyncEnds(t *testing.T) {
 	t.Parallel()
 	g := foundGroup(t, 1)
 	g.m(1).goRogue(mischief{hello: claims(board.CID{1}), pull: func(ctx context.Context, _ pullCall) (pullReply, error) {
-		return stall[pullReply](ctx)
+		return pullReply{}, stall(ctx)
 	}}, g.laptop)
 	if err := g.laptop.syncWith(bounded(t), g.m(1).peerKey(), patience{hangLimit, 50 * time.Millisecond}); !errors.Is(err, context.Canceled) {
 		t.Fatalf("the sync ended with %v, and not by its own patience", err)

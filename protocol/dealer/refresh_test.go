@@ -136,7 +136,7 @@ func TestExpellingAMember(t *testing.T) {
 
 	plan := gt.Must(g.Desk().Expel(gt.ID("m1").Short(), board.Member))
 	gt.Equal(t, "to open", opens(plan), nil)
-	carryOut(t, g, plan, "all is left below its threshold: 3 members remain, and it needs 4", "dealer refresh")
+	carryOut(t, g, plan, "all is left below its threshold: it needs 4 members, and would have 3", "dealer refresh")
 	gt.WantError(t, refusal(g.Desk().Expel("m1", board.Member)), "not on the roster")
 	holds(t, g, "a v1 3/4: A", "all v1 4/4: LOST")
 	warns(t, dealer.Stranded(g.Board), "all needs 4 members, and only 3")

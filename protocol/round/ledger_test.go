@@ -214,7 +214,8 @@ func TestVoidRoundsDoNotCountTowardsTheLimit(t *testing.T) {
 
 func TestMatch(t *testing.T) {
 	ids := []round.ID{{0xab, 0x01}, {0xab, 0x02}, {0xcd}, {0xcd}}
-	for prefix, want := range map[string]round.ID{"ab01": ids[0], " AB02\n": ids[1], "c": ids[2], ids[0].String(): ids[0]} {
+	const pasted = " AB02\n"
+	for prefix, want := range map[string]round.ID{"ab01": ids[0], pasted: ids[1], "c": ids[2], ids[0].String(): ids[0]} {
 		gt.Equal(t, prefix, gt.Must(round.Match(prefix, ids)), want)
 	}
 	_, err := round.Match("ab0", ids)

@@ -36,7 +36,7 @@ func TestEveryMessageIsBoundToItsAuthorTypeAndGroup(t *testing.T) {
 			{changed(func(e *gt.Envelope) { e.Type = "\x1b" }), `its type is "\x1b"`},
 			{gt.Forge(author, board.CID{1}, e.Type, message.Says), "another group"},
 			{gt.Forge("stranger", message.Group, e.Type, message.Says), "card is not on this board"},
-			{gt.Forge(author, message.Group, e.Type, content(slices.Concat([]byte{message.Says[0] + 1}, []byte("ax\x00"), message.Says[1:]))), "canonical"},
+			{gt.Forge(author, message.Group, e.Type, slices.Concat(content{message.Says[0] + 1}, content("ax\x00"), message.Says[1:])), "canonical"},
 			{bytes.Replace(raw, []byte("av\x01"), []byte("av\x18\x01"), 1), "canonical"},
 			{append(slices.Clone(raw), 0), "invalid"},
 			{raw[:len(raw)-1], "invalid"},

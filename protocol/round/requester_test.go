@@ -15,8 +15,8 @@ import (
 )
 
 // released starts an automatic round. Answer j is that of member j.
-func released(s *scene, stage string) (asking, map[int]*round.Answer) {
-	a, answers := s.node("laptop").ask(stage), map[int]*round.Answer{}
+func released(s *scene) (asking, map[int]*round.Answer) {
+	a, answers := s.node("laptop").ask("auto"), map[int]*round.Answer{}
 	for j := 1; j <= 5; j++ {
 		answers[j] = s.node(fmt.Sprint("m", j)).answers(a, "shadow | released")
 	}
@@ -25,7 +25,7 @@ func released(s *scene, stage string) (asking, map[int]*round.Answer) {
 
 func TestARoundEndsAtTheThirdShadowAndARepeatCountsOnce(t *testing.T) {
 	s := newScene(t, false)
-	a, from := released(s, "auto")
+	a, from := released(s)
 	c := a.collect(msss.WayAuto)
 	c.takes(from[5], round.Collecting)
 	c.takes(from[5], round.Collecting)
@@ -44,8 +44,8 @@ func TestARoundEndsAtTheThirdShadowAndARepeatCountsOnce(t *testing.T) {
 
 func TestAWrongShadowIsNamedAndTheRoundGoesOn(t *testing.T) {
 	s := newScene(t, false)
-	a, from := released(s, "auto")
-	_, earlier := released(s, "auto")
+	a, from := released(s)
+	_, earlier := released(s)
 	shadow := func(member int, stage string) []byte {
 		held := s.node(fmt.Sprint("m", member)).holding(s.Board.Default(stage).CID)
 		return gt.Must(held.Dealt.Shadow(member, held.Share)).Bytes()
@@ -79,7 +79,7 @@ func TestAWrongShadowIsNamedAndTheRoundGoesOn(t *testing.T) {
 
 func TestALyingRefusalEndsNothing(t *testing.T) {
 	s := newScene(t, false)
-	a, from := released(s, "auto")
+	a, from := released(s)
 	for _, why := range []round.Why{round.Retired, round.Vetoed, round.NotAllowed, round.OffRoster, round.DealerFault, "new\x1b[2J\u202e"} {
 		c := a.collect(msss.WayAuto)
 		c.takes(s.node("m1").lie(a, refusing(why)), round.Collecting)
@@ -95,7 +95,7 @@ func TestALyingRefusalEndsNothing(t *testing.T) {
 
 func TestHowARoundFails(t *testing.T) {
 	s := newScene(t, false)
-	a, good := released(s, "auto")
+	a, good := released(s)
 	// Members 1 to 5 send: s a shadow, w a wrong one, r a refusal, d blame for
 	// the dealer, p pending, . nothing; - is not asked.
 	for _, c := range []struct {
@@ -167,8 +167,8 @@ func TestARetirementCountsOnceTheRequesterHoldsIt(t *testing.T) {
 
 func TestAnswersFromElsewhereAreNotHeldAgainstAnyone(t *testing.T) {
 	s := newScene(t, false)
-	a, from := released(s, "auto")
-	_, other := released(s, "auto")
+	a, from := released(s)
+	_, other := released(s)
 	s.Expel("m5")
 	c := a.collect(msss.WayAuto)
 	gt.WantError(t, c.Receive(other[1]), "it answers round")
@@ -203,7 +203,7 @@ func TestAWrongOffsetIsBlamedOnTheDealer(t *testing.T) {
 	op.Offsets = slices.Clone(op.Offsets)
 	op.Offsets[2] = [40]byte{} // that of m5
 	s.Take(gt.Sign(s.OnTop(board.Body{Stage: &op})))
-	a, from := released(s, "auto")
+	a, from := released(s)
 	open := func(third int) (msss.Recovered, error) {
 		c := a.collect(msss.WayAuto)
 		c.takes(from[1], round.Collecting)

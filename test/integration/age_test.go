@@ -102,7 +102,7 @@ func TestAgeWaitsForPeople(t *testing.T) {
 	o.At("dealer", "dealer", "redeal", "backups", "--auto=false").Exits(0)
 	const decrypt = "exec age -d -i backups.id notes.age"
 
-	killed := o.start("ops", "MSSSD_AGE_REASON='restore the wiki' "+decrypt)
+	killed := o.start("MSSSD_AGE_REASON='restore the wiki' " + decrypt)
 	killed.shows("msssd approve")
 	killed.signal(syscall.SIGKILL)
 	harness.Eventually(t, "the plugin to leave the home", func() bool {
@@ -110,7 +110,7 @@ func TestAgeWaitsForPeople(t *testing.T) {
 	})
 	o.sh("ops", "MSSSD_AGE_TIMEOUT=100ms "+decrypt).Exits(1, "needs 2 shadows")
 
-	j := o.start("ops", decrypt)
+	j := o.start(decrypt)
 	j.shows("0 of 2")
 	if request := o.approve("backups", "m1"); request.Reason != "restore the wiki" {
 		t.Errorf("the reason is %q, so the first round was not resumed", request.Reason)
@@ -139,7 +139,7 @@ func TestSOPS(t *testing.T) {
 	o.sh("m1", decrypt).Exits(128, "backups")
 
 	o.At("dealer", "dealer", "redeal", "backups", "--auto=false").Exits(0)
-	j := o.start("ops", decrypt)
+	j := o.start(decrypt)
 	o.approve("backups", "m1", "m2")
 	j.prints(plain)
 }

@@ -24,7 +24,7 @@ func (o *office) serveCredentials(uid int, mappings string) *job {
 	o.t.Helper()
 	settings := strings.Replace(recipe(o.t, "[credentials]"), documentedSocket+`"`, fmt.Sprintf("%s\"\nuids = [%d]", o.path("credentials.sock"), uid), 1)
 	o.Configure("ops", settings+mappings)
-	daemon := o.start("ops", "exec msssd run")
+	daemon := o.start("exec msssd run")
 	daemon.shows("taking commands")
 	return daemon
 }
@@ -79,9 +79,9 @@ func TestCredentials(t *testing.T) {
 	daemon.signal(syscall.SIGKILL)
 	_ = daemon.wait()
 	o.Testnet("stop", "m1", "m2")
-	daemon = o.start("ops", "exec msssd run")
+	daemon = o.start("exec msssd run")
 	daemon.shows("taking commands")
-	members := o.start("ops", "sleep 0.3; msssd testnet start --dir '"+o.Dir+"' m1 >&2")
+	members := o.start("sleep 0.3; msssd testnet start --dir '" + o.Dir + "' m1 >&2")
 	if got := o.credential("unit/app.service/db-password"); got != password {
 		t.Errorf("with a late member, got %q", got)
 	}

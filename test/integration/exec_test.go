@@ -58,7 +58,7 @@ func TestExec(t *testing.T) {
 		o.sh("ops", caller+"ulimit -Sc $(ulimit -Hc); msssd exec --env A=db/password -- ./state").Prints(want)
 	})
 	o.part("signals reach the command", func(t *testing.T, o *office) {
-		j := o.start("ops", `exec msssd exec --env A=db/password -- sh -c 'trap "echo caught" USR1; echo ready; while :; do sleep 0.05; done'`)
+		j := o.start(`exec msssd exec --env A=db/password -- sh -c 'trap "echo caught" USR1; echo ready; while :; do sleep 0.05; done'`)
 		j.shows("ready")
 		j.signal(syscall.SIGUSR1)
 		j.shows("caught")
@@ -102,7 +102,7 @@ func TestExec(t *testing.T) {
 	o.part("approvers see all requests together", func(t *testing.T, o *office) {
 		const flags = "msssd exec --env A=first --env B=second --reason deploy "
 		o.sh("ops", flags+"--timeout 100ms -- true").Exits(3)
-		j := o.start("ops", flags+`-- sh -c 'printf %s "$A,$B"'`)
+		j := o.start(flags + `-- sh -c 'printf %s "$A,$B"'`)
 		if request := o.approve("second", "m1", "m2"); request.Reason != "deploy" {
 			t.Errorf("the reason is %q", request.Reason)
 		}

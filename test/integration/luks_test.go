@@ -75,7 +75,7 @@ func TestRecoverEarlyInBoot(t *testing.T) {
 	o.sh("ops", readOnly("msssd recover newer")).Prints("than the home")
 
 	o.Testnet("stop", "m1", "m2", "m3")
-	j := o.start("ops", readOnly(recipe(t, "--timeout 0")))
+	j := o.start(readOnly(recipe(t, "--timeout 0")))
 	j.shows("unreachable")
 	o.Testnet("start", "m1", "m3")
 	j.prints("key")

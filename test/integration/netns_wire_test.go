@@ -177,13 +177,16 @@ func (w *wire) udpBytes(from, to site) int {
 // openTUN makes the device inside the namespace, so the machine's own network never has it.
 func openTUN(namespace, name string) (_ *os.File, err error) {
 	runtime.LockOSThread()
-	own, ownErr := os.Open("/proc/thread-self/ns/net")
-	defer own.Close()
-	target, targetErr := os.Open("/run/netns/" + namespace)
-	defer target.Close()
-	if err := errors.Join(ownErr, targetErr); err != nil {
+	own, err := os.Open("/proc/thread-self/ns/net")
+	if err != nil {
 		return nil, err
 	}
+	defer own.Close()
+	target, err := os.Open("/run/netns/" + namespace)
+	if err != nil {
+		return nil, err
+	}
+	defer target.Close()
 	if err := unix.Setns(int(target.Fd()), unix.CLONE_NEWNET); err != nil {
 		return nil, err
 	}

@@ -149,9 +149,10 @@ type job struct {
 	output strings.Builder // both streams
 }
 
-func (o *office) start(node, script string) *job {
+// start runs a script in the background, at the client.
+func (o *office) start(script string) *job {
 	o.t.Helper()
-	j := &job{Cmd: o.command(node, script), t: o.t}
+	j := &job{Cmd: o.command("ops", script), t: o.t}
 	j.Stdout, j.Stderr, j.wait = io.MultiWriter(&j.stdout, j), j, sync.OnceValue(j.Wait)
 	if err := j.Start(); err != nil {
 		o.t.Fatal(err)

@@ -29,7 +29,7 @@ func (o *office) startVault(storage string) *job {
 				address = %q
 				tls_disable = true
 			}`, o.path(storage), address))
-		server := o.start("ops", "exec vault server -config vault.hcl")
+		server := o.start("exec vault server -config vault.hcl")
 		harness.Eventually(o.t, "Vault to start", func() bool {
 			return strings.Contains(server.shown(), "server started") || strings.Contains(server.shown(), "Error ")
 		})
