@@ -51,7 +51,10 @@ func Main() int {
 	// first. The node must still close cleanly.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGPIPE)
 	defer stop()
-	go stopWhenOrphaned(ctx, os.Getppid(), stop)
+	// Not stop, after which a write to the dead age would kill the plugin.
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	go stopWhenOrphaned(ctx, os.Getppid(), cancel)
 
 	r := &run{ctx: ctx, plugin: p, screen: &screen{display: p.DisplayMessage}, keyrings: map[string]*keyring{}}
 	defer r.close()

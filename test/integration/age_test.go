@@ -103,7 +103,7 @@ func TestAgeWaitsForPeople(t *testing.T) {
 	const decrypt = "exec age -d -i backups.id notes.age"
 
 	killed := o.start("MSSSD_AGE_REASON='restore the wiki' " + decrypt)
-	killed.shows("msssd approve")
+	killed.shows("m1, m2, m3: waiting") // the last message, so no write tells the plugin of the kill
 	killed.signal(syscall.SIGKILL)
 	harness.Eventually(t, "the plugin to leave the home", func() bool {
 		return o.sh("ops", `test -e "$MSSSD_HOME/control.sock"`).Code != 0
