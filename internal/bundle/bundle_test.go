@@ -18,6 +18,8 @@ import (
 
 const pem = "-----BEGIN KEY-----\nMC4CAQAwBQYDK2Vw+/\n\nAbcd==\n-----END KEY-----"
 
+var base64Line, hexLine = strings.Repeat("Zm9+", 16), strings.Repeat("c0de", 16)
+
 // accepted gives files and their keys and values, in turn.
 var accepted = map[string][]string{
 	"B=2\nA=1":                                    {"B", "2", "A", "1"},
@@ -37,6 +39,9 @@ var accepted = map[string][]string{
 	"A=007\nB=true\nC=null\n":                     {"A", "007", "B", "true", "C", "null"},
 	"PASSWORD=pässwörd🔑\u00a0x\n":                 {"PASSWORD", "pässwörd🔑\u00a0x"},
 	"A=\"" + pem + "\"\nB='" + pem + "\n'\nC=1":   {"A", pem, "B", pem + "\n", "C", "1"},
+	"A=" + base64Line + "\nB=\n":                  {"A", base64Line, "B", ""},
+	"A=" + hexLine + "\nFOO=\n":                   {"A", hexLine, "FOO", ""},
+	"A=host=db user=app\nB=it's # fine":           {"A", "host=db user=app", "B", "it's"},
 	"A='abcd\nefg='\n":                            {"A", "abcd\nefg="},
 	"A='\n# kept \nB=2\n'\n":                      {"A", "\n# kept \nB=2\n"},
 
@@ -55,6 +60,12 @@ var refused = map[string]string{
 	"A=\"s3cret\nB=\"s3cret\"\n":         "line 1: the quote that opens here seems not to be closed: it runs into line 2",
 	"A=\"s3cret\nB=s3cret\"\n":           "line 1: the quote that opens here seems not to be closed",
 	"A='s3cret\n# don't\nB=1\n":          "line 1: the quote that opens here seems not to be closed",
+	"A=\"s3cret\nB=x\n# a disk of 3.5\"": "line 1: the quote that opens here seems not to be closed",
+	"A='s3cret\n# for the users'\nC=2":   "line 1: the quote that opens here seems not to be closed",
+	"A=\"s3cret\nB=x\nC=\"":              "line 1: the quote that opens here seems not to be closed",
+	"A=" + base64Line + "\ns3cretA=\n":   "line 2: this looks like the end of base64",
+	"export USER=app PASS=s3cret":        "line 1: this could be one value or several",
+	`A={"pw": "s3cret # b"}`:             "line 1: the # lies between quotes",
 	"A='s3cret'x":                        "line 1: text follows",
 	"A='s3cret'#x":                       "line 1: text follows",
 	`A='s3cret\'s'`:                      "line 1: text follows",

@@ -3,6 +3,7 @@ package bundle
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -11,29 +12,42 @@ import (
 )
 
 const (
-	blank     = " \t"
-	quoteHint = "put the value in single quotes"
+	blank       = " \t"
+	quoteHint   = "put the value in single quotes"
+	base64Doubt = "this looks like the end of base64 text that began on an earlier line: " + quoteHint
 )
 
 var (
-	assignment    = regexp.MustCompile(`^(?:export[ \t]+)?([A-Za-z0-9_][A-Za-z0-9_.-]*)[ \t]*=`)
-	commentMarker = regexp.MustCompile(`[ \t]#`)
+	assignment     = regexp.MustCompile(`^(?:export[ \t]+)?([A-Za-z0-9_][A-Za-z0-9_.-]*)[ \t]*=`)
+	commentMarker  = regexp.MustCompile(`[ \t]#`)
+	secondVariable = regexp.MustCompile(`[ \t][A-Z_][A-Z0-9_]*=`)
+	// fullBase64Line ends in a value as wide as encoders make their lines.
+	fullBase64Line = regexp.MustCompile(`=[ \t]*([\w+/-]{60}|[\w+/-]{64}|[\w+/-]{76})$`)
+	paddedBase64   = regexp.MustCompile(`^([\w-]{4})*[\w-]{3}=$`)
 )
 
 // envReader hands out a file's lines and counts them.
 type envReader struct {
-	rest string
-	line int
+	rest              string
+	line              int
+	previous, current string
 }
 
 func (r *envReader) next() (string, bool) {
 	if r.rest == "" {
 		return "", false
 	}
-	var line string
-	line, r.rest, _ = strings.Cut(r.rest, "\n")
+	r.previous = r.current
+	r.current, r.rest, _ = strings.Cut(r.rest, "\n")
 	r.line++
-	return line, true
+	return r.current, true
+}
+
+// endsBase64 reports whether this line may be the end of a value that an encoder
+// wrapped. With one byte of padding, that reads as an empty variable.
+func (r *envReader) endsBase64() bool {
+	before := fullBase64Line.FindStringSubmatch(strings.TrimSpace(r.previous))
+	return before != nil && strings.Trim(before[1], "0123456789abcdef") != "" && paddedBase64.MatchString(strings.TrimSpace(r.current))
 }
 
 func parseEnv(source string, b *builder) error {
@@ -50,6 +64,9 @@ func parseEnv(source string, b *builder) error {
 		}
 		if match == nil {
 			return errorAt(start, "expected KEY=VALUE, with a key of letters, digits, '_', '.' and '-'; a value of several lines needs quotes")
+		}
+		if r.endsBase64() {
+			return errorAt(start, base64Doubt)
 		}
 		value, err := r.value(line[len(match[0]):])
 		if err != nil {
@@ -95,9 +112,17 @@ func doubtOfBare(value, comment string) string {
 	case last == '\\':
 		return "the final backslash could continue the line: " + quoteHint
 	case value != "" && strings.Trim(value, "=") == "":
-		return "this looks like the end of base64 text that began on an earlier line: " + quoteHint
+		return base64Doubt
+	case secondVariable.MatchString(value):
+		return "this could be one value or several variables: " + quoteHint + ", or each variable on its own line"
+	case splitsQuote(value, comment, `"`), splitsQuote(value, comment, "'"):
+		return "the # lies between quotes, and could be part of the value: " + quoteHint
 	}
 	return ""
+}
+
+func splitsQuote(value, comment, quote string) bool {
+	return strings.Count(value, quote)%2 == 1 && strings.Contains(comment, quote)
 }
 
 func isWord(r rune) bool { return !unicode.IsSpace(r) }
@@ -110,7 +135,7 @@ func (r *envReader) quoted(quote byte, line string) (string, error) {
 		for i := 0; i < len(line); i++ {
 			switch {
 			case line[i] == quote:
-				return value.String(), r.checkClose(start, line[:i], line[i+1:])
+				return value.String(), r.checkClose(start, value.String(), line[i+1:])
 			case line[i] == '\\' && quote == '"':
 				// Shells and .env libraries disagree on every other escape, \n among them.
 				if i++; i == len(line) || line[i] != '"' && line[i] != '\\' {
@@ -127,7 +152,7 @@ func (r *envReader) quoted(quote byte, line string) (string, error) {
 
 // checkClose looks at the text on both sides of a closing quote. A forgotten
 // quote pairs up with the next one in the file, and would swallow the lines between.
-func (r *envReader) checkClose(start int, before, after string) error {
+func (r *envReader) checkClose(start int, value, after string) error {
 	trailing := strings.TrimLeft(after, blank)
 	clean := trailing == "" || trailing[0] == '#' && trailing != after
 	if start == r.line {
@@ -136,14 +161,21 @@ func (r *envReader) checkClose(start int, before, after string) error {
 		}
 		return nil
 	}
-	before = strings.TrimLeft(before, blank)
-	key := assignment.FindString(before)
-	// A line of base64 ends in equals signs, and is no assignment.
-	if !clean || key != "" && strings.Trim(before[len(key):], "=") != "" {
+	// A quote on a line of its own can hardly be there by accident.
+	lines := strings.Split(value, "\n")[1:]
+	last := strings.TrimLeft(lines[len(lines)-1], blank)
+	if !clean || last != "" && (last[0] == '#' || slices.ContainsFunc(lines, isAssignment)) {
 		return errorAt(start, fmt.Sprintf("the quote that opens here seems not to be closed: it runs into line %d. "+
 			"If that is meant, write the bundle as JSON", r.line))
 	}
 	return nil
+}
+
+// isAssignment passes over a line that only ends in equals signs, as base64 does.
+func isAssignment(line string) bool {
+	line = strings.TrimLeft(line, blank)
+	key := assignment.FindString(line)
+	return key != "" && strings.Trim(line[len(key):], "=") != ""
 }
 
 func openSince(start, line int) string {
