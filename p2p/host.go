@@ -127,6 +127,14 @@ func (h *Host) Connected(key Key) bool {
 	return h.net.swarm.Connectedness(key.id()) != network.NotConnected
 }
 
+// AddrsOf returns the addresses at which the peer would be dialled now.
+func (h *Host) AddrsOf(key Key) []string {
+	if r := h.remote(key.id()); r != nil {
+		return addrTexts(r.addrs())
+	}
+	return nil
+}
+
 func (h *Host) connected(_ network.Network, c network.Conn) {
 	r := h.remote(c.RemotePeer())
 	// The roster may have changed since the gater saw this connection.

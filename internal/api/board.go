@@ -66,6 +66,11 @@ type Record struct {
 	Summary   string    `json:"summary"`
 }
 
+// ExportRequest names the records to export, with their ancestors; none means all.
+type ExportRequest struct {
+	At []string `json:"at"`
+}
+
 // Imported says what a board file brought.
 type Imported struct {
 	Records int `json:"records"`

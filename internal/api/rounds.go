@@ -13,6 +13,9 @@ type RecoverRequest struct {
 	Timeout *time.Duration `json:"timeout_ns"`
 	// Expires is the life of a new request; 0 for a day beyond the stage's delay.
 	Expires time.Duration `json:"expires_ns"`
+	// KeepOpen leaves waiting rounds open until the caller ends them, so that no
+	// approval is lost if it cannot use the secret.
+	KeepOpen bool `json:"keep_open"`
 }
 
 // Secret is a recovered stage.
@@ -22,6 +25,13 @@ type Secret struct {
 	// Bundle says that Data is for bundle.Decode.
 	Bundle bool   `json:"bundle"`
 	Data   []byte `json:"data"`
+	// OpenRounds are the ids of the rounds that KeepOpen left for End.
+	OpenRounds []string `json:"open_rounds"`
+}
+
+// EndRequest names rounds of this node's own that have served their purpose.
+type EndRequest struct {
+	Rounds []string `json:"rounds"`
 }
 
 // RoundRef names a round by a unique prefix of its id.
@@ -132,4 +142,6 @@ type OfflineAnswer struct {
 type OfflineFinishRequest struct {
 	Answers []File `json:"answers"`
 	Way     string `json:"way"`
+	// KeepOpen is as in RecoverRequest.
+	KeepOpen bool `json:"keep_open"`
 }

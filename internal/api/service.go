@@ -18,7 +18,7 @@ type Service interface {
 	Probe(context.Context, None) ([]Probe, error)
 
 	Log(context.Context, None) ([]Record, error)
-	Export(context.Context, None) (File, error)
+	Export(context.Context, ExportRequest) (File, error)
 	Import(context.Context, File) (Imported, error)
 	// Pin with no CID unpins.
 	Pin(context.Context, PinRequest) (Pinned, error)
@@ -27,6 +27,8 @@ type Service interface {
 
 	// Recover reports progress. Cancelling it leaves a waiting round open.
 	Recover(context.Context, RecoverRequest) (Secret, error)
+	// End passes over rounds that are not open.
+	End(context.Context, EndRequest) (None, error)
 	Requests(context.Context, Query) ([]Request, error)
 	Approve(context.Context, RoundRef) (Request, error)
 	Deny(context.Context, RoundRef) (Request, error)

@@ -16,7 +16,8 @@ func (a *app) boardCommand() *cobra.Command {
 }
 
 func (a *app) exportCommand() *cobra.Command {
-	return &cobra.Command{
+	var at nameList
+	cmd := &cobra.Command{
 		Use:     "export FILE",
 		Short:   "Write the board to a CAR file: the invitation and the backup",
 		Example: "  msssd board export group.car\n  msssd board export - | ssh m2 msssd board import -",
@@ -29,13 +30,15 @@ func (a *app) exportCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			board, err := call(cmd, a, api.Service.Export, api.None{})
+			board, err := call(cmd, a, api.Service.Export, api.ExportRequest{At: at})
 			if err != nil {
 				return err
 			}
 			return write(cmd.Context(), board.Data)
 		},
 	}
+	cmd.Flags().Var(&at, "at", "export only the records `CID,...` and their ancestors")
+	return cmd
 }
 
 func (a *app) importCommand() *cobra.Command {

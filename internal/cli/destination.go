@@ -87,6 +87,9 @@ func inherited(number string) (destination, error) {
 
 // replacing writes a whole 0600 file or nothing.
 func replacing(path string) (destination, error) {
+	if home.IsNodeFile(path) {
+		return nil, errors.New("it belongs to a node's home; choose another file")
+	}
 	probe, err := os.CreateTemp(filepath.Dir(path), ".msssd-")
 	if err != nil {
 		return nil, err

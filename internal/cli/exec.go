@@ -40,15 +40,20 @@ that is already set, and sets none that steers a loader, a shell or an interpret
 			if err != nil {
 				return err
 			}
-			ask.Timeout = timeout.given
+			ask.Timeout, ask.KeepOpen = timeout.given, true
 			secrets, err := a.recoverAll(cmd.Context(), plan.needs, ask)
 			if err != nil {
 				return err
 			}
+			var rounds []string
+			for _, need := range plan.needs {
+				rounds = append(rounds, secrets[need.stage].OpenRounds...)
+			}
 			environment, err := a.environment(plan, secrets)
 			if err != nil {
-				return err
+				return stillOpen(err, rounds)
 			}
+			a.endRounds(cmd.Context(), rounds)
 			a.closeDoor(cmd.Context())
 			return become(cmd.Context(), program, args, environment.Entries())
 		},

@@ -58,7 +58,7 @@ func interpreterOf(path string) string {
 // become replaces this process with the program. The limit on core dumps stays
 // at 0, since a dump would hold the secrets.
 func become(ctx context.Context, path string, args, environment []string) error {
-	// From here a signal kills, or is ignored if the caller arranged that.
+	// From here a signal kills. Go hands on an ignored SIGINT or SIGHUP, and no other.
 	signal.Reset(os.Interrupt, syscall.SIGTERM)
 	if err := ctx.Err(); err != nil {
 		return err

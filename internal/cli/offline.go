@@ -117,7 +117,7 @@ func (a *app) offlineFinishCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			secret, err := call(cmd, a, api.Service.OfflineFinish, api.OfflineFinishRequest{Answers: answers, Way: open.wayName()})
+			secret, err := call(cmd, a, api.Service.OfflineFinish, api.OfflineFinishRequest{Answers: answers, Way: open.wayName(), KeepOpen: true})
 			if err != nil {
 				return err
 			}

@@ -3,6 +3,7 @@ package cli
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"os"
 	"strconv"
 
@@ -72,7 +73,7 @@ timeout or an interruption, and the same command resumes it.`,
 				return err
 			}
 			request := ask.request(args[0])
-			request.From, request.Way, request.Timeout = from, open.wayName(), timeout.given
+			request.From, request.Way, request.Timeout, request.KeepOpen = from, open.wayName(), timeout.given, true
 			if open.key != "" {
 				if err := a.expectBundle(cmd, request); err != nil {
 					return err
@@ -125,16 +126,35 @@ func notABundle(stage string) error {
 
 func (a *app) deliver(ctx context.Context, secret api.Secret, open openFlags, write destination) error {
 	data, err := pick(secret, open.key)
-	if err != nil {
-		return err
+	if err == nil {
+		err = write(ctx, data)
 	}
-	if err := write(ctx, data); err != nil {
-		return err
+	if err != nil {
+		return stillOpen(err, secret.OpenRounds)
 	}
 	if open.out == "" && !bytes.HasSuffix(data, []byte("\n")) && isTerminal(os.Stdout) {
 		a.notef("") // keeps the shell's prompt apart from the secret
 	}
+	a.endRounds(ctx, secret.OpenRounds)
 	return nil
+}
+
+// stillOpen explains a failure to use a secret that came from these rounds.
+func stillOpen(err error, rounds []string) error {
+	if len(rounds) == 0 {
+		return err
+	}
+	return fmt.Errorf("%w\nround %s stays open, with its approvals: mend the command and run it again", err, api.ShortID(rounds[len(rounds)-1]))
+}
+
+// endRounds only warns, since the secret has been delivered.
+func (a *app) endRounds(ctx context.Context, rounds []string) {
+	if len(rounds) == 0 {
+		return
+	}
+	if _, err := a.door.End(context.WithoutCancel(ctx), api.EndRequest{Rounds: rounds}); err != nil {
+		a.warn(fmt.Sprintf("the round stays open (%v): end it with `msssd cancel %s`", err, api.ShortID(rounds[len(rounds)-1])))
+	}
 }
 
 // pick returns the bytes that a user means by a secret and a key, which may be empty.

@@ -85,7 +85,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			return emptyFlag(cmd, "home", "passphrase-file", "in", "out", "key", "version", "group", "head", "from", "remove", "dir")
+			return emptyFlag(cmd, "home", "passphrase-file", "in", "out", "key", "version", "group", "head", "from", "remove", "dir", "at")
 		},
 	}
 	root.SetOut(a.stdout)

@@ -101,6 +101,9 @@ func (a *app) askHiddenTwice(ctx context.Context, terminal *os.File, prompt stri
 	if err != nil || len(first) == 0 {
 		return nil, err
 	}
+	if bytes.ContainsRune(first, '\x1b') {
+		return nil, fault.Input.Errorf("the line holds an escape, as an arrow key leaves; nothing was changed: type it again without those keys")
+	}
 	second, err := a.askHidden(ctx, terminal, "Again: ")
 	if err != nil {
 		return nil, err

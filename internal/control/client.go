@@ -14,13 +14,34 @@ import (
 	"time"
 
 	"msssd/internal/api"
+	"msssd/internal/fault"
+	"msssd/internal/home"
 )
 
 var (
 	// errNotBegun says that the operation did not begin, so any may be asked again.
 	errNotBegun = errors.New("the node did not take the request")
 	errLost     = errors.New("the node stopped before it answered")
+	errImpostor = errors.New("is served by someone who does not own the home")
 )
+
+// dialHome connects to the home's socket, unless someone who has no right to
+// the home listens there. That process would see secrets, and could forge them.
+func dialHome(h home.Home) (*net.UnixConn, error) {
+	conn, err := dialSocket(h.SocketPath())
+	if err != nil {
+		return nil, err
+	}
+	peer, err := PeerOf(conn)
+	if err == nil && peer.UID != os.Geteuid() && peer.UID != 0 && !h.BelongsTo(peer.UID) {
+		err = fault.Refused.Errorf("%s %w (user %d, process %d): remove it, and run `msssd doctor`", h.SocketPath(), errImpostor, peer.UID, peer.PID)
+	}
+	if err != nil {
+		_ = conn.Close()
+		return nil, err
+	}
+	return conn, nil
+}
 
 // post runs the operation over conn, and closes conn. An http.Transport would
 // add goroutines and a pool to a process that makes one call.

@@ -79,7 +79,7 @@ func DaemonPID(h home.Home) int {
 // DaemonStatus asks the home's daemon, and never opens a node. It reports false
 // unless a daemon answers within timeout.
 func DaemonStatus(ctx context.Context, h home.Home, timeout time.Duration) (api.Status, bool) {
-	conn, err := dialSocket(h.SocketPath())
+	conn, err := dialHome(h)
 	if err != nil {
 		return api.Status{}, false
 	}

@@ -98,8 +98,8 @@ func (d *Door) reach() (*net.UnixConn, *shortLived, error) {
 	if d.own != nil && !d.own.closed.Load() {
 		return nil, d.own, nil
 	}
-	if conn, err := dialSocket(d.home.SocketPath()); err == nil {
-		return conn, nil, nil
+	if conn, err := dialHome(d.home); conn != nil || errors.Is(err, errImpostor) {
+		return conn, nil, err
 	}
 	if d.home.DaemonLocked() {
 		return nil, nil, errNotBegun

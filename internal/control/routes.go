@@ -43,6 +43,7 @@ var (
 	pinRoute            = define("board/pin", api.Service.Pin)
 	trustRoute          = define("board/trust", api.Service.Trust)
 	recoverRoute        = define("recover", api.Service.Recover)
+	endRoute            = define("end", api.Service.End)
 	requestsRoute       = define("requests", api.Service.Requests)
 	approveRoute        = define("approve", api.Service.Approve)
 	denyRoute           = define("deny", api.Service.Deny)

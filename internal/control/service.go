@@ -31,7 +31,7 @@ func (s service) Log(ctx context.Context, in api.None) ([]api.Record, error) {
 	return logRoute.call(ctx, s.door, in)
 }
 
-func (s service) Export(ctx context.Context, in api.None) (api.File, error) {
+func (s service) Export(ctx context.Context, in api.ExportRequest) (api.File, error) {
 	return exportRoute.call(ctx, s.door, in)
 }
 
@@ -45,6 +45,10 @@ func (s service) Pin(ctx context.Context, in api.PinRequest) (api.Pinned, error)
 
 func (s service) Trust(ctx context.Context, in api.None) (api.None, error) {
 	return trustRoute.call(ctx, s.door, in)
+}
+
+func (s service) End(ctx context.Context, in api.EndRequest) (api.None, error) {
+	return endRoute.call(ctx, s.door, in)
 }
 
 func (s service) Requests(ctx context.Context, in api.Query) ([]api.Request, error) {

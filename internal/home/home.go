@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -56,6 +57,13 @@ func (h Home) RoundsPath() string { return h.path("rounds.db") }
 
 // SocketPath is the daemon's control socket.
 func (h Home) SocketPath() string { return h.path("control.sock") }
+
+// IsNodeFile reports whether path is one of the files that make a home a node.
+func IsNodeFile(path string) bool {
+	h := Home{filepath.Dir(path)}
+	return slices.Contains([]string{h.seedPath(), h.groupPath(), h.ConfigPath(), h.BoardPath(), h.RoundsPath()}, filepath.Clean(path)) &&
+		h.Exists() && unix.Access(h.ConfigPath(), unix.F_OK) == nil
+}
 
 // Config reads the config file.
 func (h Home) Config() (config.Config, error) {

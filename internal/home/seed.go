@@ -84,6 +84,9 @@ func removeLeftovers(seedPath string) error {
 // discard overwrites the file at path after unlink has taken that name from it.
 // A file that has another name is spared: it is the seed itself, or a backup.
 func discard(path string, unlink func() error) error {
+	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() {
+		_ = os.Chmod(path, 0o600) // its owner may have taken away the right to write
+	}
 	old, err := os.OpenFile(path, os.O_WRONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return unlink()
@@ -117,7 +120,7 @@ func (h Home) Protected() (bool, error) {
 // Seed reads the seed. It calls passphrase only if the seed is protected.
 func (h Home) Seed(passphrase func() ([]byte, error)) (keys.Seed, error) {
 	raw, err := h.readSeedFile(true)
-	if err != nil {
+	if err = cmp.Or(err, h.checkClosed()); err != nil {
 		return keys.Seed{}, err
 	}
 	if isProtected(raw) {

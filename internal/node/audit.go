@@ -2,12 +2,16 @@ package node
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"strings"
 
+	"msssd/crypto/keys"
 	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/store"
 	"msssd/internal/text"
+	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
 
@@ -31,15 +35,36 @@ func (n *Node) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage, erro
 	if err == nil {
 		err = ctx.Err()
 	}
+	if q.After == 0 && len(page.Entries) == 0 {
+		n.warnOfUnknownFilter(ctx, q)
+	}
 	return page, err
 }
 
-func matchesAudit(q api.AuditQuery, e store.Entry) bool {
+// warnOfUnknownFilter keeps a typo from passing for an all-clear.
+func (n *Node) warnOfUnknownFilter(ctx context.Context, q api.AuditQuery) {
+	b := n.view().full
+	if q.Stage != "" && len(b.History(q.Stage)) == 0 {
+		api.Report(ctx, api.Progress{Warning: fmt.Sprintf("the board has never had a stage %q: check the spelling", q.Stage)})
+	}
+	meant := func(node board.Node) bool { return names(q.Requester, node.Name, node.ID()) }
+	if q.Requester != "" && !slices.ContainsFunc(b.Entries(), func(e *board.Entry) bool {
+		return e.Genesis != nil && meant(e.Genesis.Dealer) || e.Client != nil && meant(*e.Client) || e.Epoch != nil && slices.ContainsFunc(e.Epoch.Members, meant)
+	}) {
+		api.Report(ctx, api.Progress{Warning: fmt.Sprintf("the board has never had a node %q: check the spelling", q.Requester)})
+	}
+}
+
+// names reports whether a filter means the node with this name and key id.
+func names(filter, name string, id keys.ID) bool {
 	// A short name such as "db" must not match a key id by chance.
 	const shortestPrefix = 8
-	byID := len(q.Requester) >= shortestPrefix && strings.HasPrefix(e.Requester.String(), strings.ToLower(q.Requester))
+	return filter == name || len(filter) >= shortestPrefix && strings.HasPrefix(id.String(), strings.ToLower(filter))
+}
+
+func matchesAudit(q api.AuditQuery, e store.Entry) bool {
 	return (q.Stage == "" || q.Stage == e.Stage) &&
-		(q.Requester == "" || q.Requester == e.RequesterName || byID) &&
+		(q.Requester == "" || names(q.Requester, e.RequesterName, e.Requester)) &&
 		(q.Since.IsZero() || !e.Time.Before(q.Since)) &&
 		(q.Until.IsZero() || !e.Time.After(q.Until))
 }

@@ -12,12 +12,19 @@ import (
 	"msssd/protocol/board"
 )
 
-// Export returns every record held, pinned or not, as a CAR file.
-func (n *Node) Export(context.Context, api.None) (api.File, error) {
-	full := n.view().full
+// Export returns records as a CAR file. The node's own pin plays no part.
+func (n *Node) Export(_ context.Context, req api.ExportRequest) (api.File, error) {
+	at, err := parseCIDs(req.At)
+	if err != nil {
+		return api.File{}, err
+	}
+	b, err := pinned(n.view().full, at)
+	if err != nil {
+		return api.File{}, fault.Input.Errorf("%w; choose from `msssd board log`", err)
+	}
 	var car bytes.Buffer
-	err := carfile.Write(&car, digests(full.Heads()), func(yield func([]byte, error) bool) {
-		for _, e := range full.Entries() {
+	err = carfile.Write(&car, digests(b.Heads()), func(yield func([]byte, error) bool) {
+		for _, e := range b.Entries() {
 			if !yield(n.records.Raw(e.CID)) {
 				return
 			}

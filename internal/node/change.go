@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -65,7 +66,11 @@ func (n *Node) changeBoard(ctx context.Context, op operation) (api.Change, error
 		change.Warnings = append(change.Warnings, "no member could be reached; if this dealer was restored from an old board, it is writing without the records that came after, so import a member's export first")
 	}
 	if op.dryRun {
-		return change, nil
+		_, forgotten, err := n.seedsFor(desk.Board, plan.Opens())
+		if len(forgotten) > 0 {
+			change.Summary = append(change.Summary, fmt.Sprintf("first ask the members for %s, since this dealer has no share seed for that", count(len(forgotten), "stage")))
+		}
+		return change, err
 	}
 
 	// Rounds can wait for days, and expelling a member must not wait behind them.
@@ -134,7 +139,7 @@ func (n *Node) carryOut(ctx context.Context, b *board.Board, plan *dealer.Plan, 
 		return nil, err
 	}
 	var unerased error
-	if forget {
+	if forget && n.onlyBySeed() == nil {
 		unerased = n.home.ShareSeeds().EraseAll()
 	} else if op.movesAll {
 		unerased = n.eraseShareSeeds(*tx.Epoch)
@@ -193,6 +198,9 @@ func (n *Node) describeChange(change *api.Change, records []*board.Record, holde
 		change.Records = append(change.Records, e.CID.String())
 		if e.Stage != nil {
 			change.Dealt = append(change.Dealt, describeStage(b, e.Stage))
+		}
+		if missing := change.Spread.Missing; len(e.Retires.Nodes) > 0 && len(missing) > 0 {
+			change.Warnings = append(change.Warnings, "the retirement of a node binds only the members that hold it; it is not yet in force at "+strings.Join(missing, ", "))
 		}
 		for _, context := range e.Retires.Stages {
 			s := b.StageOf(context)

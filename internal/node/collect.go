@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -25,6 +26,8 @@ type collectOptions struct {
 	roundTerms
 	from []string
 	way  msss.Way
+	// keepOpen leaves it to the caller to end a round that succeeded.
+	keepOpen bool
 	// timeout runs from began. It is nil for the default, and 0 for none.
 	timeout *time.Duration
 	began   time.Time
@@ -56,8 +59,10 @@ type collection struct {
 	start     time.Time
 	kept      bool // the round outlives the command
 	forPeople bool // it cannot succeed until operators act or a delay ends
-	slow      bool
-	reported  []api.MemberState
+	// othersLeft says that those asked refused, but members outside --from could make up for them.
+	othersLeft bool
+	slow       bool
+	reported   []api.MemberState
 }
 
 var (
@@ -78,7 +83,7 @@ func (n *Node) collect(ctx context.Context, stage *board.Stage, opts collectOpti
 			return c, nil
 		}
 		expired := errors.Is(err, errExpired)
-		n.release(expired || errors.Is(err, errMoved) || errors.Is(err, errDepleted) || fault.KindOf(err) == fault.Refused, c.ownRound)
+		n.release(expired || errors.Is(err, errMoved) || errors.Is(err, errDepleted) || fault.KindOf(err) == fault.Refused && !c.othersLeft, c.ownRound)
 		if !expired {
 			return nil, err
 		}
@@ -113,8 +118,10 @@ func (n *Node) newCollection(ctx context.Context, stage *board.Stage, opts colle
 	if asked := len(board.Set(from)); c.kept && asked > 0 && asked < stage.Threshold {
 		n.warn(ctx, "--from names %s, and %q needs %d", count(asked, "member"), stage.Name, stage.Threshold)
 	}
-	if c.resumed && opts.reason != "" && opts.reason != c.request.Reason() {
-		n.warn(ctx, "the open round keeps the reason that it began with; to give another, first run `msssd cancel %s`", c.request.ID().Short())
+	otherReason := opts.reason != "" && opts.reason != c.request.Reason()
+	otherLife := opts.life != 0 && opts.life.Truncate(time.Millisecond) != c.request.Expires().Sub(c.request.Made())
+	if c.resumed && (otherReason || otherLife) {
+		n.warn(ctx, "the open round keeps the reason and the life that it began with; to change them, first run `msssd cancel %s`", c.request.ID().Short())
 	}
 	return c, nil
 }
@@ -244,6 +251,10 @@ func (c *collection) judge(v *view) (over bool, err error) {
 	case round.UnderVeto:
 		return true, c.vetoed(v)
 	case round.TooRefused:
+		willing := slices.DeleteFunc(c.requester.Seats(), func(s round.Seat) bool { return s.Standing == round.Refuses || v.board.Retired(s.Member.ID()) })
+		if c.othersLeft = c.kept && len(willing) >= c.stage.Threshold; c.othersLeft {
+			return true, fmt.Errorf("%w\nround %s stays open: ask other members", c.refusedByPolicy(v.board), c.request.ID().Short())
+		}
 		return true, c.refusedByPolicy(v.board)
 	case round.Depleted:
 		return true, c.failure(fault.NoQuorum, "%q needs %s, and %w", c.stage.Name, count(c.stage.Threshold, "shadow"), errDepleted)

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"msssd/internal/api"
+	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/dealer"
 )
@@ -83,6 +84,9 @@ func (n *Node) Forget(ctx context.Context, _ api.None) (api.Forgotten, error) {
 		return api.Forgotten{}, err
 	}
 	defer n.dealing.leave()
+	if s := n.onlyBySeed(); s != nil {
+		return api.Forgotten{}, fault.Refused.Errorf("too few members of %q are left, so the share seed is the last way to open it; nothing was erased: first run `msssd dealer refresh`, or revoke it", s.Name)
+	}
 	names, err := n.home.ShareSeeds().Names()
 	if err == nil {
 		err = n.home.ShareSeeds().EraseAll()

@@ -86,7 +86,14 @@ func describeRecord(b *board.Board, e *board.Entry) api.Record {
 	}
 	for _, context := range e.Retires.Stages {
 		s := b.StageOf(context)
-		parts = append(parts, fmt.Sprintf("retires %s version %d", s.Name, s.Version))
+		// Dealing anew keeps the version, which must not read as revoked.
+		old := ""
+		if slices.ContainsFunc(b.History(s.Name), func(heir *board.Stage) bool {
+			return heir.Version == s.Version && s.Height < heir.Height && heir.Height <= e.Height
+		}) {
+			old = "the old record of "
+		}
+		parts = append(parts, fmt.Sprintf("retires %s%s version %d", old, s.Name, s.Version))
 	}
 	for _, id := range e.Retires.Nodes {
 		node, _ := b.Node(id)

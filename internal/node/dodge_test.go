@@ -40,6 +40,25 @@ func TestMemberCannotEndAnothersRound(t *testing.T) {
 	a.approvedBy(g.m(1)).succeeds()
 }
 
+func TestRequesterCannotSwapTheRequestBehindAnID(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 1)
+	wifi, root, m1 := g.deal("wifi", manual(1, "laptop")), g.deal("root", manual(1, "laptop")), g.m(1)
+	shown, swapped := g.laptop.requestAt(wifi, time.Now().Add(-time.Second)), g.laptop.newRequest(root)
+	prefix := shown.ID().String()[:1] // more digits only take longer to find
+	for swapped.ID().String()[:1] != prefix {
+		swapped = g.laptop.newRequest(root)
+	}
+	laptop := g.laptop.goRogue(mischief{}, m1)
+	laptop.requests(m1, shown)
+	check(t, laptop.ends(m1, round.ID{}, wifi, time.Now()))
+	laptop.requests(m1, swapped)
+
+	_, err := m1.Approve(t.Context(), api.RoundRef{ID: prefix})
+	wantFault(t, err, fault.Input, "ambiguous")
+	wantStatus(t, laptop.requests(m1, swapped), round.Pending, round.Operator)
+}
+
 func TestRequesterCannotDodgeAVeto(t *testing.T) {
 	t.Parallel()
 	for name, dodge := range map[string]func(laptop *rogue, m1 *site, r *round.Request, root, other *board.Stage) error{

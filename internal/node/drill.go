@@ -49,7 +49,7 @@ func (n *Node) Drill(ctx context.Context, req api.DrillRequest) ([]api.Drill, er
 		p = patience{req.Timeout, req.Timeout}
 	}
 	failures := map[keys.ID]error{}
-	for i, err := range eachPeer(ctx, peers, func(ctx context.Context, peer board.Node) error { return n.syncWith(ctx, keyOf(peer), p) }) {
+	for i, err := range n.syncEach(ctx, peers, p) {
 		if err != nil && !n.connected(peers[i]) {
 			failures[peers[i].ID()] = err
 		}
@@ -70,7 +70,7 @@ func (n *Node) Drill(ctx context.Context, req api.DrillRequest) ([]api.Drill, er
 		return nil, err
 	}
 
-	results := make([]api.Drill, len(stages))
+	results, margins := make([]api.Drill, len(stages)), map[board.CID]int{}
 	for i, s := range stages {
 		result := api.Drill{Stage: s.Name, Version: s.Version, CID: s.CID.String(), Threshold: s.Threshold}
 		for _, member := range b.EpochOf(s).Members {
@@ -84,6 +84,10 @@ func (n *Node) Drill(ctx context.Context, req api.DrillRequest) ([]api.Drill, er
 			result.Members = append(result.Members, state)
 		}
 		result.Margin = result.Ready - s.Threshold
+		if s.After != nil {
+			result.Margin = min(result.Margin, margins[*s.After])
+		}
+		margins[s.CID] = result.Margin
 		results[i] = result
 	}
 	return results, nil

@@ -49,18 +49,22 @@ type site struct {
 	logged *logBuffer
 }
 
-func newSite(t testing.TB, name string) *site {
-	t.Helper()
+// freeAddress returns a listen address that is this test's until it ends.
+func freeAddress(t testing.TB) []string {
 	hold := must(ports.Any("127.0.0.1"))
 	hold.Release()
 	// The UDP half keeps other tests off the port, while TCP is refused at once
 	// whenever the node is down.
 	udp := must(net.ListenPacket("udp", fmt.Sprintf("127.0.0.1:%d", hold.Port)))
 	t.Cleanup(func() { _ = udp.Close() })
+	return []string{fmt.Sprintf("/ip4/127.0.0.1/tcp/%d", hold.Port)}
+}
 
+func newSite(t testing.TB, name string) *site {
+	t.Helper()
 	s := &site{t: t, name: name, dir: home.Home{Dir: filepath.Join(t.TempDir(), name)}, seed: keys.NewSeed(), logged: &logBuffer{}}
 	s.self = s.seed.Identity()
-	check(t, s.dir.Create(s.seed, must(config.Template(name, []string{fmt.Sprintf("/ip4/127.0.0.1/tcp/%d", hold.Port)}, nil)), nil))
+	check(t, s.dir.Create(s.seed, must(config.Template(name, freeAddress(t), nil)), nil))
 	s.cfg = must(s.dir.Config())
 	// Longer than any test waits, so that waiting for a silent peer shows as a failure.
 	s.cfg.Network.DialTimeout = config.Duration(2 * hangLimit)
@@ -113,7 +117,7 @@ func (s *site) cardFile() api.File { return api.File{Name: s.name, Data: []byte(
 
 func (s *site) held() *board.Board { return s.view().full }
 
-func (s *site) boardFile() api.File { return must(s.Export(s.t.Context(), api.None{})) }
+func (s *site) boardFile() api.File { return must(s.Export(s.t.Context(), api.ExportRequest{})) }
 
 func (s *site) joinBy(file api.File) *site {
 	s.t.Helper()

@@ -4,6 +4,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"msssd/internal/api"
 )
 
 // homeFiles holds the content of a home's files, by their paths in it.
@@ -19,6 +21,16 @@ func (s *site) snapshot() homeFiles {
 		return err
 	}))
 	return files
+}
+
+// restoreFrom makes the home anew from its seed and a board file.
+func (s *site) restoreFrom(file api.File) *site {
+	s.t.Helper()
+	s.stop()
+	check(s.t, os.RemoveAll(s.dir.Dir))
+	check(s.t, s.dir.Create(s.seed, nil, nil))
+	check(s.t, must(Inspect(s.seed, file, "")).Join(s.dir, true))
+	return s
 }
 
 // restore replaces the home with a copy, and opens it for a command.

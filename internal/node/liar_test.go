@@ -10,6 +10,7 @@ import (
 
 	"msssd/crypto/msss"
 	"msssd/internal/api"
+	"msssd/internal/armor"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -30,6 +31,23 @@ func TestWrongShadowIsNamed(t *testing.T) {
 		t.Fatalf("the warnings are %q, want %q", warnings, want)
 	}
 	g.laptop.asks(all.Name).fails(fault.NoQuorum, "needs 3 shadows and got 2", "m1  answered", "m3  sent a shadow that fails its commitment")
+}
+
+func TestWrongShadowInAnOfflineAnswerIsNamed(t *testing.T) {
+	t.Parallel()
+	g := foundGroup(t, 2)
+	g.m(1).daemon()
+	g.deal("root", automatic(1, "laptop"))
+	text := must(g.laptop.OfflineRequest(t.Context(), api.RecoverRequest{Stage: "root"})).Text
+	honest := must(g.m(1).OfflineAnswer(t.Context(), api.OfflineAnswerRequest{Request: api.File{Data: []byte(text)}})).Text
+	lie := armor.Encode(answerArmor, g.m(2).command().releases(g.laptop.keptRounds()[0].request, make([]byte, msss.ShadowSize)))
+
+	answers := []api.File{{Data: []byte(lie)}}
+	_, err := g.laptop.OfflineFinish(t.Context(), api.OfflineFinishRequest{Answers: answers})
+	wantFault(t, err, fault.NoQuorum, "m2  sent a shadow that fails its commitment")
+	secret, err := g.laptop.OfflineFinish(t.Context(), api.OfflineFinishRequest{Answers: append(answers, api.File{Data: []byte(honest)})})
+	check(t, err)
+	wantText(t, string(secret.Data), string(secretFor("root")))
 }
 
 // This shows that the lies of the other tests fail for their content, not their form.

@@ -44,8 +44,10 @@ func (n *Node) load(cfg config.Config) error {
 	return n.loadOwnRounds()
 }
 
-func hasBoard(h home.Home) bool {
-	_, err := os.Lstat(h.BoardPath())
+func hasBoard(h home.Home) bool { return exists(h.BoardPath()) }
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
 	return !errors.Is(err, fs.ErrNotExist)
 }
 

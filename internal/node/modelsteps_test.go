@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -26,7 +27,7 @@ func (m *model) step() {
 	m.dealer.command()
 	pick(m, []func(){
 		m.dealOne, m.dealOne, m.dealOne, m.dealOne, m.dealOne, m.redeal, m.redeal, m.revoke, m.refresh, m.refresh, m.retire,
-		m.changeClients, m.forget, m.toggleMember, m.toggleMember, m.backUp, m.restoreDealer, m.findLostBranch,
+		m.changeClients, m.forget, m.toggleMember, m.toggleMember, m.backUp, m.restoreDealer, m.findLostBranch, m.restoreFromSeed, m.move,
 	})()
 }
 
@@ -199,8 +200,10 @@ func (m *model) changeClients() {
 }
 
 func (m *model) forget() {
-	must(m.dealer.Forget(bounded(m.t), api.None{}))
-	m.record("forget")
+	_, err := m.dealer.Forget(bounded(m.t), api.None{})
+	if m.record("forget: %v", err); err != nil {
+		wantFault(m.t, err, fault.Refused, "last way to open it")
+	}
 }
 
 func (m *model) toggleMember() {
@@ -210,6 +213,29 @@ func (m *model) toggleMember() {
 		member.stop()
 		m.record("stop %s", member.name)
 	}
+}
+
+// restoreFromSeed loses a disk. Where no peer is up, the operator vouches for the board.
+func (m *model) restoreFromSeed() {
+	s := pick(m, append(slices.Clone(m.members), m.laptop))
+	if s.command().held().Role(s.self.ID()) != board.Outsider {
+		s.restoreFrom(s.boardFile())
+		m.record("restore %s from its seed", s.name)
+	}
+	if s.run(s != m.laptop).syncAll(bounded(m.t)); s.view().restored {
+		must(s.Trust(bounded(m.t), api.None{}))
+	}
+}
+
+// move tells only the nodes with no daemon. The members must find each other.
+func (m *model) move() {
+	member := pick(m, m.members)
+	member.cfg.Network.Listen = freeAddress(m.t)
+	for _, s := range []*site{m.dealer, m.laptop} {
+		s.cfg.Peers = maps.Collect(maps.All(s.cfg.Peers))
+		s.cfg.Peers[member.name] = member.cfg.Network.Listen
+	}
+	m.record("move %s", member.daemon().name)
 }
 
 func (m *model) backUp() {

@@ -181,7 +181,10 @@ func (n *Node) OfflineFinish(ctx context.Context, req api.OfflineFinishRequest) 
 	if stage == nil {
 		return api.Secret{}, errors.Join(append(useless, fault.Input.Errorf("there is no answer here to an open round of this node; `msssd requests` lists those"))...)
 	}
-	secret, err := n.finishChain(ctx, stage, answers, way)
+	if err := n.checkUncut(stage); err != nil {
+		return api.Secret{}, errors.Join(append(useless, err)...)
+	}
+	secret, err := n.finishChain(ctx, stage, answers, collectOptions{way: way, keepOpen: req.KeepOpen, began: time.Now()})
 	if err != nil {
 		return api.Secret{}, errors.Join(append(useless, err)...)
 	}
@@ -217,15 +220,28 @@ func (n *Node) sortAnswers(files []api.File) (answers []carried, last *board.Sta
 	return answers, last, useless
 }
 
-func (n *Node) finishChain(ctx context.Context, stage *board.Stage, answers []carried, way msss.Way) (_ api.Secret, err error) {
+// checkUncut refuses answers that stop short of the stage asked for. They would
+// open an earlier one, whose secret the user would take for the other's.
+func (n *Node) checkUncut(answered *board.Stage) error {
+	b := n.view().board
+	for _, r := range n.keptRounds() {
+		if asked := b.Stage(r.request.Stage()); asked != nil && asked != answered && slices.Contains(b.Chain(asked), answered) {
+			return fault.Input.Errorf("this node asked for %q, but the answers stop at %q, which it follows: have the members answer the whole request, or run `msssd cancel %s` to get only %[2]q",
+				asked.Name, answered.Name, r.request.ID().Short())
+		}
+	}
+	return nil
+}
+
+func (n *Node) finishChain(ctx context.Context, stage *board.Stage, answers []carried, opts collectOptions) (_ api.Secret, err error) {
 	var rounds []*ownRound
-	defer func() { n.release(err == nil, rounds...) }()
+	defer func() { n.release(err == nil && !opts.keepOpen, rounds...) }()
 	var opened msss.Recovered
 	for _, link := range n.view().full.Chain(stage) {
 		if !slices.ContainsFunc(n.keptRounds(), func(r *ownRound) bool { return r.request.Stage() == link.CID }) {
 			return api.Secret{}, fault.Input.Errorf("%q comes after %q, for which no round is open: run `msssd offline request %s` again", stage.Name, link.Name, stage.Name)
 		}
-		c, err := n.newCollection(ctx, link, collectOptions{way: way, began: time.Now()})
+		c, err := n.newCollection(ctx, link, opts)
 		if err != nil {
 			return api.Secret{}, err
 		}
@@ -237,7 +253,7 @@ func (n *Node) finishChain(ctx context.Context, stage *board.Stage, answers []ca
 			return api.Secret{}, err
 		}
 	}
-	return secretOf(stage, opened), nil
+	return n.secretOf(stage, opened, rounds, opts), nil
 }
 
 func (c *collection) takeCarried(ctx context.Context, answers []carried) error {

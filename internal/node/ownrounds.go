@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"msssd/crypto/keys"
+	"msssd/internal/api"
 	"msssd/internal/codec"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
@@ -233,6 +234,21 @@ func (n *Node) release(finished bool, rounds ...*ownRound) {
 	if err := n.end(false, ending); err != nil {
 		n.log.Warn("cannot note the end of a round", "error", err)
 	}
+}
+
+// End ends the rounds whose secret has been delivered.
+func (n *Node) End(_ context.Context, req api.EndRequest) (api.None, error) {
+	var rounds []*ownRound
+	n.own.mu.Lock()
+	for id, r := range n.own.kept {
+		if slices.Contains(req.Rounds, id.String()) {
+			r.users++
+			rounds = append(rounds, r)
+		}
+	}
+	n.own.mu.Unlock()
+	n.release(true, rounds...)
+	return api.None{}, nil
 }
 
 // cancelRounds ends rounds at once, whoever uses them.

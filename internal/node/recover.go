@@ -43,7 +43,7 @@ func (n *Node) Recover(ctx context.Context, req api.RecoverRequest) (secret api.
 }
 
 func parseRecover(req api.RecoverRequest) (collectOptions, error) {
-	opts := collectOptions{roundTerms: roundTerms{reason: req.Reason, life: req.Expires}, from: req.From, timeout: req.Timeout, began: time.Now()}
+	opts := collectOptions{roundTerms: roundTerms{reason: req.Reason, life: req.Expires}, from: req.From, timeout: req.Timeout, keepOpen: req.KeepOpen, began: time.Now()}
 	var err error
 	switch {
 	case req.Timeout != nil && *req.Timeout < 0:
@@ -135,7 +135,7 @@ func (n *Node) recoverChain(ctx context.Context, stage *board.Stage, opts collec
 	// Earlier rounds stay open until the last succeeds, so that an interruption
 	// loses no approval.
 	var rounds []*ownRound
-	defer func() { n.release(err == nil || errors.Is(err, errMoved), rounds...) }()
+	defer func() { n.release(err == nil && !opts.keepOpen || errors.Is(err, errMoved), rounds...) }()
 	var opened msss.Recovered
 	for _, link := range n.view().full.Chain(stage) {
 		c, err := n.collect(ctx, link, opts)
@@ -149,11 +149,17 @@ func (n *Node) recoverChain(ctx context.Context, stage *board.Stage, opts collec
 			return api.Secret{}, err
 		}
 	}
-	return secretOf(stage, opened), nil
+	return n.secretOf(stage, opened, rounds, opts), nil
 }
 
-func secretOf(stage *board.Stage, opened msss.Recovered) api.Secret {
-	return api.Secret{Stage: stage.Name, Version: stage.Version, Bundle: stage.Kind == board.Bundle, Data: opened.Secret}
+func (n *Node) secretOf(stage *board.Stage, opened msss.Recovered, rounds []*ownRound, opts collectOptions) api.Secret {
+	secret := api.Secret{Stage: stage.Name, Version: stage.Version, Bundle: stage.Kind == board.Bundle, Data: opened.Secret, OpenRounds: []string{}}
+	for _, r := range rounds {
+		if opts.keepOpen && n.isKept(r) {
+			secret.OpenRounds = append(secret.OpenRounds, r.request.ID().String())
+		}
+	}
+	return secret
 }
 
 // open recovers the secret from enough shadows, and warns of what went wrong on the way.

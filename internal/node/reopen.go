@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -22,21 +23,9 @@ const roundsAtOnce = 64
 // with the share seed where it has one, else by rounds, before which it calls
 // beforeRounds. The caller must release the rounds, also after an error.
 func (n *Node) openStages(ctx context.Context, b *board.Board, stages []*board.Stage, op operation, beforeRounds func()) (map[board.CID]msss.Recovered, []*ownRound, error) {
-	seeds := map[board.CID]*msss.ShareSeed{}
-	var forgotten []*board.Stage
-	for _, s := range stages {
-		if _, tried := seeds[s.Epoch]; !tried {
-			var err error
-			if seeds[s.Epoch], err = n.shareSeed(s.Epoch); err != nil {
-				return nil, nil, err
-			}
-		}
-		if seeds[s.Epoch] == nil {
-			if !b.Live(s) {
-				return nil, nil, fault.Refused.Errorf("a live stage follows a version of %q that is retired (`msssd status` names it); %s", s.Name, rescueAdvice)
-			}
-			forgotten = append(forgotten, s)
-		}
+	seeds, forgotten, err := n.seedsFor(b, stages)
+	if err != nil {
+		return nil, nil, err
 	}
 	if len(forgotten) > 0 {
 		beforeRounds()
@@ -64,6 +53,33 @@ func (n *Node) openStages(ctx context.Context, b *board.Board, stages []*board.S
 		progress(i+1, len(stages))
 	}
 	return opened, rounds, nil
+}
+
+// seedsFor returns the share seeds of the stages' epochs, and the stages that
+// have none. It fails if no round could open one of those either.
+func (n *Node) seedsFor(b *board.Board, stages []*board.Stage) (seeds map[board.CID]*msss.ShareSeed, forgotten []*board.Stage, err error) {
+	seeds = map[board.CID]*msss.ShareSeed{}
+	for _, s := range stages {
+		if _, tried := seeds[s.Epoch]; !tried {
+			if seeds[s.Epoch], err = n.shareSeed(s.Epoch); err != nil {
+				return nil, nil, err
+			}
+		}
+		switch {
+		case seeds[s.Epoch] != nil:
+		case !b.Live(s):
+			return nil, nil, fault.Refused.Errorf("a live stage follows a version of %q that is retired (`msssd status` names it); %s", s.Name, rescueAdvice)
+		case unretired(b, b.EpochOf(s)) < s.Threshold:
+			return nil, nil, fault.NoQuorum.Errorf("%q needs %s, and %w", s.Name, count(s.Threshold, "shadow"), errDepleted)
+		default:
+			forgotten = append(forgotten, s)
+		}
+	}
+	return seeds, forgotten, nil
+}
+
+func unretired(b *board.Board, epoch *board.Epoch) int {
+	return len(slices.DeleteFunc(slices.Clone(epoch.Members), func(m board.Node) bool { return b.Retired(m.ID()) }))
 }
 
 func (n *Node) openWithSeed(b *board.Board, s *board.Stage, seed msss.ShareSeed, previous msss.Link) (msss.Recovered, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"msssd/internal/api"
@@ -96,11 +97,30 @@ func (n *Node) describeRound(request *round.Request) (api.Request, error) {
 // findRound resolves the prefix of a round's id. The news of a round can be
 // slower than its requester's phone call, so it syncs before it says no.
 func (n *Node) findRound(ctx context.Context, prefix string) (round.ID, error) {
-	id, err := round.Match(prefix, n.member(n.view()).Rounds())
+	if n.view().board.Default(prefix) != nil {
+		return round.ID{}, fault.Input.Errorf("%q is a stage; give the id of a round, from `msssd requests`", prefix)
+	}
+	id, err := n.matchRound(prefix)
 	if errors.Is(err, round.ErrNoRound) {
 		n.syncAll(ctx)
-		id, err = round.Match(prefix, n.member(n.view()).Rounds())
+		id, err = n.matchRound(prefix)
 	}
+	return id, err
+}
+
+// matchRound counts every round that ever waited here. A requester can make two
+// ids start alike, and could otherwise swap the one that an operator has read
+// about for the other.
+func (n *Node) matchRound(prefix string) (round.ID, error) {
+	ids := n.member(n.view()).Rounds()
+	earlier, err := n.rounds.Requests(strings.ToLower(strings.TrimSpace(prefix)), 2)
+	if err != nil {
+		return round.ID{}, err
+	}
+	for _, e := range earlier {
+		ids = append(ids, e.Round)
+	}
+	id, err := round.Match(prefix, ids)
 	return id, fault.Input.Wrap(err)
 }
 

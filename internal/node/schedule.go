@@ -40,6 +40,7 @@ type peerSync struct {
 	background turnstile // this node's own syncs that nobody waits for
 	fetching   turnstile // fetching the stages that it asks for
 	due        atomic.Bool
+	heard      atomic.Bool // this node has fetched all that it held
 }
 
 func (s *syncs) peer(key p2p.Key) *peerSync {
@@ -89,12 +90,8 @@ func (n *Node) nameOfKey(key p2p.Key) string {
 // syncAll syncs with every member that answers in time, and returns those.
 func (n *Node) syncAll(ctx context.Context) []board.Node {
 	peers := n.otherMembers(n.view().board)
-	p := patience{n.dialPatience(len(peers)), commandStall}
-	failures := eachPeer(ctx, peers, func(ctx context.Context, peer board.Node) error {
-		return n.syncWith(ctx, keyOf(peer), p)
-	})
 	var reached []board.Node
-	for i, err := range failures {
+	for i, err := range n.syncEach(ctx, peers, patience{n.dialPatience(len(peers)), commandStall}) {
 		if err == nil {
 			reached = append(reached, peers[i])
 		} else {
@@ -102,6 +99,29 @@ func (n *Node) syncAll(ctx context.Context) []board.Node {
 		}
 	}
 	return reached
+}
+
+// syncEach syncs with all peers at once, and returns their failures in order. It
+// tries again those of whom another told a new address.
+func (n *Node) syncEach(ctx context.Context, peers []board.Node, p patience) []error {
+	host, err := n.host()
+	if err != nil {
+		return slices.Repeat([]error{err}, len(peers))
+	}
+	var first sync.WaitGroup
+	first.Add(len(peers))
+	return eachPeer(ctx, peers, func(ctx context.Context, peer board.Node) error {
+		tried := host.AddrsOf(keyOf(peer))
+		err := n.syncWith(ctx, keyOf(peer), p)
+		if first.Done(); err == nil {
+			return nil
+		}
+		first.Wait()
+		if moved := slices.ContainsFunc(host.AddrsOf(keyOf(peer)), func(addr string) bool { return !slices.Contains(tried, addr) }); moved {
+			return n.syncWith(ctx, keyOf(peer), p)
+		}
+		return err
+	})
 }
 
 // syncBeforeRelease returns after a whole sync that began after the call. All
@@ -149,12 +169,18 @@ func (n *Node) freshen(ctx context.Context, q api.Query) *view {
 }
 
 // heardFrom notes that this node now holds all that a peer does.
-func (n *Node) heardFrom(key p2p.Key) {
+func (n *Node) heardFrom(key p2p.Key, unsynced bool) {
 	defer n.syncs.markWarm()
+	n.syncs.peer(key).heard.Store(true)
 	v := n.view()
-	// A client has no duty to follow the board, so its word is not enough.
+	if !v.restored {
+		return
+	}
+	// A client has no duty to follow the board, so its word is not enough. That of
+	// restored members is, once there is nobody else left to ask.
 	informed := func(node board.Node) bool { return keyOf(node) == key && v.board.Role(node.ID()) != board.Client }
-	if v.restored && slices.ContainsFunc(v.board.Roster(), informed) {
+	unheard := func(node board.Node) bool { return !n.syncs.peer(keyOf(node)).heard.Load() }
+	if slices.ContainsFunc(v.board.Roster(), informed) && (!unsynced || !slices.ContainsFunc(n.otherMembers(v.board), unheard)) {
 		if err := n.trustBoard(); err != nil {
 			n.log.Error("cannot note the first sync since the restore", "error", err)
 		}

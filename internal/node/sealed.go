@@ -57,9 +57,30 @@ func (n *Node) shareSeed(epoch board.CID) (*msss.ShareSeed, error) {
 		seed, err = msss.ParseShareSeed(plain)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("the share seed of epoch %s cannot be read (%w); `msssd dealer forget` erases it, and no secret is lost by that", epoch, err)
+		return nil, fmt.Errorf("the share seed of epoch %s cannot be read (%w); `msssd dealer forget` erases it, and the members are then asked instead", epoch, err)
 	}
 	return &seed, nil
+}
+
+// onlyBySeed returns a live stage that its members can no longer open and a
+// share seed in this home can, or nil.
+func (n *Node) onlyBySeed() *board.Stage {
+	b := n.view().full
+	for _, e := range b.Epochs() {
+		left := unretired(b, e.Epoch)
+		if left == len(e.Epoch.Members) {
+			continue
+		}
+		if seed, _ := n.shareSeed(e.CID); seed == nil { // one that cannot be read opens nothing
+			continue
+		}
+		for _, s := range b.Stages() {
+			if s.Epoch == e.CID && s.Threshold > left {
+				return s
+			}
+		}
+	}
+	return nil
 }
 
 // eraseShareSeeds erases all but that of one epoch.

@@ -126,7 +126,7 @@ func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, erro
 	self, _ := b.Node(identity.ID())
 	switch {
 	case b.Retired(identity.ID()):
-		return nil, fault.Refused.Errorf("this node, %s, was retired from the group for good: it needs a new identity, from `msssd init` in a new home", self.Name)
+		return nil, fault.Refused.Errorf("this node, %s, was retired from the group for good: it needs a new identity, from `msssd init` in a new home. To rescue a secret with its share, use `msssd board export --at` a record from before that", self.Name)
 	case b.Role(identity.ID()) == board.Outsider:
 		return nil, fault.Refused.Errorf("this node, key %s, is not on the roster in %s: send `msssd card` to the dealer, and join with an export made after it was added", identity.ID().Short(), file.Name)
 	}
@@ -211,7 +211,7 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 		origin = store.Written
 	}
 	// A board that was lost, like one from a backup, may have known of retirements that the file does not.
-	settings := store.Settings{Unsynced: (restored || marked) && b.Role(identity.ID()) == board.Member}
+	settings := store.Settings{Unsynced: (restored || marked || exists(h.RoundsPath())) && b.Role(identity.ID()) == board.Member}
 	if err := store.CreateBoard(h.BoardPath(), storable(inv.records, b.Entries(), origin), settings); err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"slices"
 	"time"
@@ -55,7 +56,7 @@ func (n *Node) warnings(v *view) ([]string, error) {
 		warn(api.BadShare+"%v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
 	}
 	if v.restored {
-		warn("this member was restored, and releases nothing until it has synced with another; `msssd board trust` overrides that")
+		warn("this member was restored, and releases nothing until it has synced with one that was not, or with all the others; `msssd board trust` overrides that")
 	}
 	if len(v.pins) > 0 {
 		warn("the board is pinned, and ignores %s; `msssd board unpin` ends that", count(v.full.Len()-b.Len(), "record"))
@@ -86,6 +87,9 @@ func (n *Node) warnings(v *view) ([]string, error) {
 	if len(seeds) > 0 {
 		warn("this home holds a share seed, and can open every secret dealt from it without the members; `msssd dealer forget` erases it")
 	}
+	if open := len(n.keptRounds()); open > 0 {
+		warn("this home has %s, and can collect what is approved for them; `msssd dealer forget` ends them", count(open, "open round"))
+	}
 	if unadopted := len(v.unadopted()); unadopted > 0 {
 		warn("the board has %s that this dealer did not write; see `msssd dealer adopt`", count(unadopted, "record"))
 	} else if v.foreign[b.Current().CID] == store.Adopted || slices.ContainsFunc(b.Current().Epoch.Members, retired) {
@@ -111,7 +115,7 @@ func (n *Node) Log(context.Context, api.None) ([]api.Record, error) {
 }
 
 // Margins returns, for each name, how many connected members its default
-// version has beyond its threshold.
+// version has beyond its threshold, or a stage that it follows if that is fewer.
 func (n *Node) Margins() []api.Margin {
 	b := n.view().board
 	connected := map[board.CID]int{}
@@ -125,7 +129,11 @@ func (n *Node) Margins() []api.Margin {
 	var margins []api.Margin
 	for _, s := range b.Stages() {
 		if len(margins) == 0 || margins[len(margins)-1].Stage != s.Name {
-			margins = append(margins, api.Margin{Stage: s.Name, Margin: connected[s.Epoch] - s.Threshold})
+			margin := math.MaxInt
+			for _, link := range b.Chain(s) {
+				margin = min(margin, connected[link.Epoch]-link.Threshold)
+			}
+			margins = append(margins, api.Margin{Stage: s.Name, Margin: margin})
 		}
 	}
 	return margins

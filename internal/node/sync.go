@@ -68,7 +68,7 @@ func (n *Node) syncWith(ctx context.Context, peer p2p.Key, p patience) error {
 			return err
 		}
 	}
-	n.heardFrom(peer)
+	n.heardFrom(peer, hello.Unsynced)
 
 	// From here on only the peer stands to gain, so it cannot buy time by taking
 	// its pages slowly.

@@ -15,7 +15,8 @@ func (n *Node) serveHello(theirs helloCall) (helloReply, error) {
 	if err != nil {
 		return helloReply{}, err
 	}
-	mine := helloReply{Heads: n.view().full.Heads(), Clock: time.Now().UnixMilli()}
+	v := n.view()
+	mine := helloReply{Heads: v.full.Heads(), Clock: time.Now().UnixMilli(), Unsynced: v.restored}
 	if ids := noticeIDs(n.notices()); digest(ids) != theirs.Notices {
 		ids = ids[:min(len(ids), codec.MaxItems)]
 		mine.Notices = &ids

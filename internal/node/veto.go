@@ -2,14 +2,10 @@ package node
 
 import (
 	"context"
-	"errors"
-	"maps"
-	"slices"
 	"time"
 
 	"msssd/internal/api"
 	"msssd/internal/fault"
-	"msssd/internal/store"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -17,15 +13,17 @@ import (
 // Veto casts or lifts this member's veto, and hands it to every member in reach.
 func (n *Node) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, error) {
 	id, err := n.findRound(ctx, req.ID)
+	if err != nil {
+		return api.Veto{}, err
+	}
 	act := round.Member.Veto
+	logged, err := n.rounds.Requests(id.String(), 1)
 	if req.Lift {
 		act = round.Member.Lift
-	} else if errors.Is(err, round.ErrNoRound) {
+	} else if len(logged) > 0 {
 		// A requester must not dodge a veto by replacing the round that people were told of.
-		var about round.Event
-		about, err = n.findInAudit(req.ID)
 		act = func(m round.Member, _ round.ID, now time.Time) (*round.Veto, round.Change, error) {
-			return m.VetoAfter(about, now)
+			return m.VetoAfter(round.Event{Round: id, Stage: logged[0].Record, Requester: logged[0].Requester}, now)
 		}
 	}
 	if err != nil {
@@ -51,24 +49,6 @@ func (n *Node) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, error) 
 	}
 	described.Spread = new(spread(b, epoch, append(holders, self)))
 	return described, nil
-}
-
-// findInAudit finds the request of a round that the ledger no longer has.
-func (n *Node) findInAudit(prefix string) (round.Event, error) {
-	found := map[round.ID]round.Event{}
-	err := n.rounds.Entries(0, func(e store.Entry) bool {
-		if id := round.ID(e.Round); e.Event.Event == string(round.EventRequested) {
-			if _, err := round.Match(prefix, []round.ID{id}); err == nil {
-				found[id] = round.Event{Round: id, Stage: e.Record, Requester: e.Requester}
-			}
-		}
-		return len(found) < 2
-	})
-	if err != nil {
-		return round.Event{}, err
-	}
-	id, err := round.Match(prefix, slices.Collect(maps.Keys(found)))
-	return found[id], fault.Input.Wrap(err)
 }
 
 // Vetoes lists the vetoes in force.

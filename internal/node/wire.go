@@ -50,6 +50,8 @@ type helloCall struct {
 type helloReply struct {
 	Heads []board.CID `cbor:"heads"`
 	Clock int64       `cbor:"clock"` // Unix milliseconds, for diagnosis only
+	// Unsynced says that the board came from a backup, and may lack retirements.
+	Unsynced bool `cbor:"unsynced,omitempty"`
 	// These two are present if their digest differs.
 	Notices *[]round.ID `cbor:"notices,omitempty"`
 	Peers   *[][]byte   `cbor:"peers,omitempty"`

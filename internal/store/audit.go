@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"encoding/hex"
 	"math"
+	"strings"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -110,6 +112,32 @@ func (r *Rounds) Releases(requester keys.ID, stage string, limit int) ([]Entry, 
 		return nil, err
 	}
 	return found, nil
+}
+
+// Requests returns up to limit entries that began a wait, in rounds whose ids
+// start with these lower-case hex digits.
+func (r *Rounds) Requests(digits string, limit int) ([]Entry, error) {
+	first := Event{Event: requestedEvent}
+	lowest, err := hex.DecodeString(digits + strings.Repeat("0", len(digits)%2))
+	if err != nil {
+		return nil, nil // no id starts so
+	}
+	copy(first.Round[:], lowest)
+	wanted := hex.EncodeToString(first.seenKey()[:indexHashSize]) + digits
+	var found []Entry
+	err = r.file.view(func(tx *bolt.Tx) error {
+		r.file.touch(0)
+		cursor := tx.Bucket(seenBucket).Cursor()
+		for key, seq := cursor.Seek(first.seenKey()); len(found) < limit && strings.HasPrefix(hex.EncodeToString(key), wanted); key, seq = cursor.Next() {
+			entry, ok := entryAt(tx, seq)
+			if !ok || !bytes.Equal(entry.seenKey(), key) {
+				return r.file.damaged("an audit entry of an earlier request was edited or removed")
+			}
+			found = append(found, entry)
+		}
+		return nil
+	})
+	return found, err
 }
 
 // Verify checks the whole chain and its signed head, which it returns. Only a

@@ -14,9 +14,10 @@ import (
 )
 
 const (
-	maxEventText  = 64 << 10
-	releasedEvent = "released"
-	indexHashSize = 16
+	maxEventText   = 64 << 10
+	requestedEvent = "requested"
+	releasedEvent  = "released"
+	indexHashSize  = 16
 )
 
 // An Event is something that happened in a round.
@@ -77,9 +78,10 @@ func entryAt(tx *bolt.Tx, key []byte) (Entry, bool) {
 	return decodeEntry(binary.BigEndian.Uint64(key), tx.Bucket(entryBucket).Get(key))
 }
 
+// seenKey ends in the round, so that the rounds of one event lie in their order.
 func (e Event) seenKey() []byte {
-	sum := sha256.Sum256(slices.Concat(e.Round[:], number(uint64(len(e.Event))), []byte(e.Event), []byte(e.Detail)))
-	return sum[:indexHashSize]
+	sum := sha256.Sum256(slices.Concat(number(uint64(len(e.Event))), []byte(e.Event), []byte(e.Detail)))
+	return slices.Concat(sum[:indexHashSize], e.Round[:])
 }
 
 func releasePrefix(requester keys.ID, stage string) []byte {

@@ -112,7 +112,7 @@ func (n *Net) found(ctx context.Context, seed keys.Seed, cards []api.File) (grou
 		return "", board, err
 	}
 	door := control.NewDoor(h, control.Options{})
-	board, err = door.Export(ctx, api.None{})
+	board, err = door.Export(ctx, api.ExportRequest{})
 	return group, board, errors.Join(err, door.Close(ctx))
 }
 

@@ -118,6 +118,13 @@ func TestVersions(t *testing.T) {
 	holds(t, g, "a v5 2/4: five")
 }
 
+func TestRevokingTheDefaultNamesTheNextOne(t *testing.T) {
+	g := four()
+	g.Deal("a", "A", gt.Manual(2))
+	g.Do(g.Desk().Deal(keeping("a", "A2"), dealer.Terms(gt.Manual(2))))
+	carryOut(t, g, gt.Must(g.Desk().Revoke([]string{"a"}, "2")), "a now means version 1")
+}
+
 func TestRedealChangesOnlyWhatItIsTold(t *testing.T) {
 	g := four()
 	terms := dealer.Terms(gt.Auto(2, "laptop").Delayed(time.Hour))

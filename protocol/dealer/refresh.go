@@ -32,6 +32,9 @@ func (k Desk) Refresh(add []keys.Card, remove []string) (*Plan, error) {
 		if err := p.checkThreshold(d); err != nil {
 			return nil, err
 		}
+		if before := d.afterDeal; before != nil && len(add) > 0 && d.header.Policy.Members && !before.header.Policy.Members {
+			p.warn("%s will allow the new members, but follows %s, which does not; `msssd dealer redeal %[2]s --allow` mends that", label(b, d.old), before.header.Name)
+		}
 	}
 
 	p.say("open a new epoch for %d members: %s", len(p.members), names(p.members))

@@ -42,6 +42,15 @@ func TestRefreshCarriesChainsAndKeptVersions(t *testing.T) {
 	gt.Equal(t, "epochs in use", len(g.Board.Epochs()), 1)
 }
 
+func TestRefreshWarnsOfAFollowerThatWillAllowMore(t *testing.T) {
+	g := four()
+	g.Deal("a", "A", gt.Auto(2, "m1", "m2", "m3", "m4"))
+	terms := gt.Manual(2)
+	terms.After = new("a")
+	g.Deal("b", "B", terms)
+	carryOut(t, g, gt.Must(g.Desk().Refresh(gt.Cards("m5"), nil)), "b will allow the new members, but follows a")
+}
+
 // Members get a transaction record by record, and its dealer may vanish meanwhile.
 func TestEveryPrefixLeavesEverySecretRecoverable(t *testing.T) {
 	base := chained()

@@ -33,6 +33,10 @@ func (k Desk) Revoke(stageNames []string, version string) (*Plan, error) {
 				p.say("revoke %q, version %d", s.Name, s.Version)
 			}
 		}
+		left := slices.DeleteFunc(b.Versions(name), func(s *board.Stage) bool { return going[s.Context] })
+		if len(left) > 0 && going[b.Default(name).Context] {
+			p.warn("%s now means version %d, which is still live", name, left[0].Version)
+		}
 	}
 	var stranded []*board.Stage
 	for _, s := range b.Stages() {

@@ -40,7 +40,7 @@ func (t Terms) applyTo(b *board.Board, d *deal) error {
 	}
 	if t.Delay != nil {
 		if *t.Delay < 0 || *t.Delay > board.MaxDelay {
-			return fmt.Errorf("a delay runs from 0 to 29 days, not %s", *t.Delay)
+			return fmt.Errorf("a delay runs from 0 to 29 days, not %g days", t.Delay.Hours()/24)
 		}
 		h.Policy.DelaySeconds = uint32((*t.Delay + time.Second - 1) / time.Second)
 	}

@@ -22,6 +22,7 @@ func TestApproval(t *testing.T) {
 	share(t, g, "too many denials", tooManyDenials)
 	share(t, g, "an approval serves one request", approvalServesOne)
 	share(t, g, "interrupt and resume", interruptAndResume)
+	share(t, g, "approvals outlive mistakes", approvalsOutliveMistakes)
 	share(t, g, "cancel", cancel)
 	share(t, g, "control characters", controlCharacters)
 	share(t, g, "bad ids", badIDs)
@@ -95,6 +96,25 @@ func interruptAndResume(t *testing.T, g rig.Group) {
 		asker.Run("recover resumed").Prints("key")
 		equal(t, "m2's log", events(g.M(2), id), []string{"requested", "approved", "released"})
 	}
+}
+
+// A mistake at the requester must not cost the members' approvals.
+func approvalsOutliveMistakes(t *testing.T, g rig.Group) {
+	m1 := g.M(1)
+	g.Dealer.Deal("PASSWORD=x\n", "slips --bundle --threshold 2")
+	m1.Run("recover slips --timeout 1ms").Exits(noQuorum)
+	id := awaitStage(t, g.M(3), "slips")
+	g.M(3).Do("deny", id)
+	approve(t, id, m1, g.M(2))
+	fails(t, m1.Run("recover slips --from m2,m3"), refused, "stays open")
+	fails(t, m1.Run("recover slips --key PASSWROD --expires 20d"), badInput, "stays open", "keeps the reason and the life")
+	fails(t, m1.Run("exec --env P=slips:PASSWROD -- true"), badInput, "stays open")
+	fails(t, m1.Run("recover slips --out", g.M(2).Path("seed")), badInput, "belongs to a node's home")
+	g.M(2).Run("approve slips").Exits(badInput, "is a stage")
+	m1.Run("recover slips --key PASSWORD").Prints("x")
+	m1.Run("cancel", id).Exits(badInput, "already over")
+	says(t, m1.Do("audit --requester M1 --stage slips"), "never had a node")
+	says(t, m1.Do("audit --requester m1 --stage slip"), "never had a stage")
 }
 
 func cancel(t *testing.T, g rig.Group) {

@@ -198,7 +198,7 @@ func TestRescueAStageThatNeedsAnExpelledMember(t *testing.T) {
 	m1, m2 := g.M(1), g.M(2)
 	g.Dealer.Deal("all", "all --threshold 2 --auto --allow m1")
 	g.Dealer.Do("dealer forget --yes")
-	seed, board, before := m2.Do("backup").Stdout, m1.Export(), stage(t, m1, "all").CID
+	seed, board, before := m2.Do("backup").Stdout, rig.File(t, "old.car", ""), stage(t, m1, "all").CID
 	g.Testnet("stop m2")
 	g.Lose(m2)
 	g.Dealer.Do("dealer member retire m2 --yes")
@@ -208,6 +208,8 @@ func TestRescueAStageThatNeedsAnExpelledMember(t *testing.T) {
 	}
 
 	g.Testnet("down")
+	m2.Pipe(seed, "restore", m1.Export()).Exits(refused, "--at")
+	m1.Do("board export --at", before, board)
 	m2.Pipe(seed, "restore", board).Exits(0)
 	m2.Do("board trust")
 	m1.Do("board pin", before)

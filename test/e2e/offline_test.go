@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -73,6 +74,11 @@ func offlineChain(t *testing.T, g rig.Group) {
 	request := laptop.Do("offline request follower").Stdout
 	m1, m2, m3 := answer(t, g.M(1), request), answer(t, g.M(2), request), answer(t, g.M(3), request)
 	fails(t, laptop.Run("offline finish", m1, m2), noQuorum, "follower")
+	fails(t, laptop.Run("offline finish --key C", m3, m1, m2), badInput, "stays open")
+
+	// Mail cut the request after the block for "ca".
+	cut := request[:strings.LastIndex(request, "msssd request ")]
+	fails(t, laptop.Run("offline finish", answer(t, g.M(1), cut), answer(t, g.M(2), cut)), badInput, `the answers stop at "ca"`)
 	laptop.Run("offline finish --key B", m3, m1, m2).Prints("2")
 }
 
