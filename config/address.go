@@ -7,6 +7,8 @@ import (
 
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"msssd/internal/text"
 )
 
 // What a card can hold.
@@ -19,17 +21,17 @@ var errTooManyAnnounced = fmt.Errorf("a card holds at most %d addresses", maxAnn
 
 // The protocols, in order, of the addresses that a node's transports can use.
 var (
-	listenShape = regexp.MustCompile(`^/(ip4|(ip6zone/)?ip6)/(tcp|udp/quic-v1)$`)
-	dialShape   = regexp.MustCompile(`^/(ip4|(ip6zone/)?ip6|dns[46]?)/(tcp|udp/quic-v1)(/p2p/p2p-circuit)?(/p2p)?$`)
+	listenShape = text.Pattern(`^/(ip4|(ip6zone/)?ip6)/(tcp|udp/quic-v1)$`)
+	dialShape   = text.Pattern(`^/(ip4|(ip6zone/)?ip6|dns[46]?)/(tcp|udp/quic-v1)(/p2p/p2p-circuit)?(/p2p)?$`)
 )
 
 func checkListen(s string) error {
-	_, err := parseAddress(s, listenShape, "/ip4/0.0.0.0/tcp/7465 or /ip6/::/udp/7465/quic-v1")
+	_, err := parseAddress(s, listenShape(), "/ip4/0.0.0.0/tcp/7465 or /ip6/::/udp/7465/quic-v1")
 	return err
 }
 
 func checkDial(s string) error {
-	addr, err := parseAddress(s, dialShape, "/ip4/192.0.2.1/tcp/7465 or /dns/m1.example.org/udp/7465/quic-v1")
+	addr, err := parseAddress(s, dialShape(), "/ip4/192.0.2.1/tcp/7465 or /dns/m1.example.org/udp/7465/quic-v1")
 	if err == nil && manet.IsIPUnspecified(addr) {
 		return fmt.Errorf("%q names no host: give the address that others dial", s)
 	}

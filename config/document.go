@@ -4,13 +4,14 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"msssd/internal/text"
 )
 
 // document is a file's values, and the first fault found in them.
@@ -43,7 +44,7 @@ func explain(source []byte, syntax *toml.DecodeError) string {
 	return strings.TrimPrefix(syntax.Error(), "toml: ")
 }
 
-var index = regexp.MustCompile(`\[\d+\]`)
+var index = text.Pattern(`\[\d+\]`)
 
 // fail records the first error, against a path such as "policy[1].block[0]".
 func (d *document) fail(path string, err error) {
@@ -51,7 +52,7 @@ func (d *document) fail(path string, err error) {
 		return
 	}
 	if path != "" {
-		err = fmt.Errorf("%.80s: %w", index.ReplaceAllString(path, ""), err)
+		err = fmt.Errorf("%.80s: %w", index().ReplaceAllString(path, ""), err)
 	}
 	d.err = fmt.Errorf("line %d: %w", d.lineOf(path), err)
 }

@@ -3,10 +3,10 @@ package config
 import (
 	"cmp"
 	"math"
-	"regexp"
 	"time"
 
 	"msssd/internal/fault"
+	"msssd/internal/text"
 )
 
 // Duration is a length of time, written as ParseDuration reads it.
@@ -15,7 +15,7 @@ type Duration time.Duration
 // String returns the duration as [time.Duration] writes it.
 func (d Duration) String() string { return time.Duration(d).String() }
 
-var durationSyntax = regexp.MustCompile(`^(?:([0-9.]+)d)?((?:[0-9.]+[a-zµμ]+)*)$`)
+var durationSyntax = text.Pattern(`^(?:([0-9.]+)d)?((?:[0-9.]+[a-zµμ]+)*)$`)
 
 // ParseDuration reads what [time.ParseDuration] reads, and days of 24 hours as
 // the first unit: "90s", "1h30m", "2d12h". It refuses a sign, and any number
@@ -24,7 +24,7 @@ func ParseDuration(s string) (time.Duration, error) {
 	if s == "0" {
 		return 0, nil
 	}
-	if match := durationSyntax.FindStringSubmatch(s); match != nil && s != "" {
+	if match := durationSyntax().FindStringSubmatch(s); match != nil && s != "" {
 		daysAsHours, dayErr := time.ParseDuration(cmp.Or(match[1], "0") + "h")
 		rest, restErr := time.ParseDuration(cmp.Or(match[2], "0"))
 		if dayErr == nil && restErr == nil && daysAsHours <= (math.MaxInt64-rest)/24 {

@@ -5,10 +5,11 @@ import (
 	"fmt"
 	"maps"
 	"net"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+
+	"msssd/internal/text"
 )
 
 // converter turns a TOML value into a setting, or says why it cannot.
@@ -71,9 +72,9 @@ func timeout(value any) (Duration, error) {
 }
 
 func matching(pattern, what string) func(string) error {
-	syntax := regexp.MustCompile(pattern)
+	syntax := text.Pattern(pattern)
 	return func(s string) error {
-		if !syntax.MatchString(s) {
+		if !syntax().MatchString(s) {
 			return fmt.Errorf("%.80q is not %s", s, what)
 		}
 		return nil

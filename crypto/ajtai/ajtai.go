@@ -9,7 +9,9 @@ package ajtai
 import (
 	"crypto/aes"
 	"crypto/cipher"
+	"encoding/binary"
 	"math/bits"
+	"slices"
 
 	"msssd/crypto/field"
 )
@@ -29,11 +31,7 @@ type Matrix struct {
 // Expand fills a matrix, row by row, with field.Sample of the AES-256-CTR
 // keystream of key, starting from a zero counter block.
 func Expand(key [32]byte, rows, columns int) Matrix {
-	block, err := aes.NewCipher(key[:])
-	if err != nil {
-		panic(err) // 32 bytes are always a valid key
-	}
-	keystream := cipher.NewCTR(block, make([]byte, aes.BlockSize))
+	keystream := keystreamOf(key)
 	m := Matrix{rows: rows, columns: columns}
 	m.groups = make([]group, m.InputSize()*rows)
 	uniform := make([]byte, columns*field.Size)
@@ -46,6 +44,41 @@ func Expand(key [32]byte, rows, columns int) Matrix {
 	}
 	return m
 }
+
+func keystreamOf(key [32]byte) cipher.Stream {
+	block, err := aes.NewCipher(key[:])
+	if err != nil {
+		panic(err) // 32 bytes are always a valid key
+	}
+	return cipher.NewCTR(block, make([]byte, aes.BlockSize))
+}
+
+// ApplyOnce returns Expand(key, rows, 8·len(x)).Apply(x) without keeping the
+// matrix, which for one input costs more than the product.
+func ApplyOnce(key [32]byte, rows int, x []byte) field.Vector {
+	const groupSize, groupsAtOnce = 8 * field.Size, 64
+	keystream, buffer := keystreamOf(key), make([]byte, groupsAtOnce*groupSize)
+	y := make(field.Vector, rows)
+	for i := range y {
+		for part := range slices.Chunk(x, groupsAtOnce) {
+			uniform := buffer[:len(part)*groupSize]
+			clear(uniform)
+			keystream.XORKeyStream(uniform, uniform)
+			for k, b := range part {
+				g := (*[groupSize]byte)(uniform[k*groupSize:])
+				// An entry is left unreduced: it is at most Q, so eight still fit.
+				entry := func(bit int) uint64 {
+					return binary.LittleEndian.Uint64(g[bit*field.Size:]) & field.Q & maskOf(b, bit)
+				}
+				y[i] = y[i].Add(field.New(entry(0) + entry(1) + entry(2) + entry(3) + entry(4) + entry(5) + entry(6) + entry(7)))
+			}
+		}
+	}
+	return y
+}
+
+// maskOf is all ones if that bit of b is set, and else zero.
+func maskOf(b byte, bit int) uint64 { return uint64(int64(b) << (63 - bit) >> 63) }
 
 // InputSize is the length in bytes of the bit vectors that Apply takes.
 func (m Matrix) InputSize() int { return (m.columns + 7) / 8 }
@@ -88,8 +121,7 @@ type wide struct{ hi, lo uint64 }
 // accumulate adds to each row's sum the entries of its group that b selects.
 // It is unrolled to keep the masks in registers.
 func accumulate(sums []wide, groups []group, b byte) {
-	mask := func(bit int) uint64 { return uint64(int64(b) << (63 - bit) >> 63) }
-	m0, m1, m2, m3, m4, m5, m6, m7 := mask(0), mask(1), mask(2), mask(3), mask(4), mask(5), mask(6), mask(7)
+	m0, m1, m2, m3, m4, m5, m6, m7 := maskOf(b, 0), maskOf(b, 1), maskOf(b, 2), maskOf(b, 3), maskOf(b, 4), maskOf(b, 5), maskOf(b, 6), maskOf(b, 7)
 	groups = groups[:len(sums)]
 	for i := range sums {
 		g, sum := &groups[i], &sums[i]

@@ -37,6 +37,16 @@ func TestApplyAgreesWithBig(t *testing.T) {
 	})
 }
 
+func TestApplyOnceAgreesWithApply(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		key, rows, size := [32]byte{rapid.Byte().Draw(t, "key")}, rapid.IntRange(0, 9).Draw(t, "rows"), rapid.IntRange(0, 200).Draw(t, "size")
+		x := rapid.SliceOfN(rapid.Byte(), size, size).Draw(t, "x")
+		if got, want := ApplyOnce(key, rows, x), Expand(key, rows, 8*size).Apply(x); !slices.Equal(got, want) {
+			t.Fatalf("got %v, want %v", got, want)
+		}
+	})
+}
+
 func TestTheLargestSumDoesNotOverflow(t *testing.T) {
 	m := Expand([32]byte{}, 2, 1<<16)
 	for i := range m.groups {

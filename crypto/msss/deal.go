@@ -40,7 +40,7 @@ func deal(p Params, seed ShareSeed, secret []byte, previous Link, salt [32]byte,
 	shadows[0] = master
 	g := ctx.matrix()
 	for j := 1; j <= p.Members; j++ {
-		shadows[j] = ctx.shadow(g, j, seed.Share(j))
+		shadows[j] = ctx.shadow(j, g.Apply(seed.Share(j).reveal()))
 		s.public.Commitments[j-1] = ctx.commit(j, shadows[j].Encode())
 	}
 	recursion, err := s.recursion()

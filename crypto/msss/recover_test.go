@@ -60,7 +60,7 @@ func (d dealt) everyone() (members []int) {
 func (d dealt) shadows(members ...int) map[int]Shadow {
 	shadows, g := map[int]Shadow{}, d.context.matrix()
 	for _, j := range members {
-		shadows[j] = Shadow{hide(d.context.shadow(g, j, d.seed.Share(j)).Encode())}
+		shadows[j] = Shadow{hide(d.context.shadow(j, g.Apply(d.seed.Share(j).reveal())).Encode())}
 	}
 	return shadows
 }

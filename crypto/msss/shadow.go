@@ -35,7 +35,7 @@ func (s *Stage) Shadow(j int, share Share) (Shadow, error) {
 	if share.hidden == nil {
 		return Shadow{}, errors.New("the share is empty")
 	}
-	shadow := Shadow{hide(s.context.shadow(s.context.matrix(), j, share).Encode())}
+	shadow := Shadow{hide(s.context.shadow(j, ajtai.ApplyOnce(s.context.matrixKey(), shadowRows, share.reveal())).Encode())}
 	if !s.Verify(j, shadow) {
 		return Shadow{}, fmt.Errorf("member %d: %w", j, ErrCommitment)
 	}
@@ -56,12 +56,14 @@ func (s *Stage) committed(j int, shadow []byte) bool {
 func equal(a, b [32]byte) bool { return subtle.ConstantTimeCompare(a[:], b[:]) == 1 }
 
 // matrix returns G.
-func (c Context) matrix() ajtai.Matrix { return ajtai.Expand(hash("G", c[:]), shadowRows, shareBits) }
+func (c Context) matrix() ajtai.Matrix { return ajtai.Expand(c.matrixKey(), shadowRows, shareBits) }
 
-// shadow hashes G·share to hide the linear relation between share and shadow.
+func (c Context) matrixKey() [32]byte { return hash("G", c[:]) }
+
+// shadow hashes the product G·share to hide the linear relation between share and shadow.
 // Otherwise enough recovered stages would give the share away by elimination.
-func (c Context) shadow(g ajtai.Matrix, j int, share Share) field.Vector {
-	return hashToVector("shadow", c[:], u16(j), g.Apply(share.reveal()).Encode())
+func (c Context) shadow(j int, product field.Vector) field.Vector {
+	return hashToVector("shadow", c[:], u16(j), product.Encode())
 }
 
 func (c Context) commit(j int, shadow []byte) [32]byte { return hash("commit", c[:], u16(j), shadow) }

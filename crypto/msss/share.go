@@ -68,10 +68,12 @@ func (s Share) Bytes() []byte { return s.reveal() }
 // ShareHash is Ajtai's function of a share. It is public and binds a member to its share.
 type ShareHash [256]byte
 
+func (e EpochSeed) matrixKey() [32]byte { return hash("F", e[:]) }
+
 // HashShares hashes each share. One call for many shares expands the epoch's
 // matrix only once. It panics on the zero Share.
 func HashShares(epoch EpochSeed, shares ...Share) []ShareHash {
-	f := ajtai.Expand(hash("F", epoch[:]), hashRows, shareBits)
+	f := ajtai.Expand(epoch.matrixKey(), hashRows, shareBits)
 	hashes := make([]ShareHash, len(shares))
 	for i, share := range shares {
 		hashes[i] = ShareHash(f.Apply(share.reveal()).Encode())
@@ -81,5 +83,5 @@ func HashShares(epoch EpochSeed, shares ...Share) []ShareHash {
 
 // Matches reports whether this is the share that the dealer published h for.
 func (s Share) Matches(epoch EpochSeed, h ShareHash) bool {
-	return s.hidden != nil && subtle.ConstantTimeCompare(HashShares(epoch, s)[0][:], h[:]) == 1
+	return s.hidden != nil && subtle.ConstantTimeCompare(ajtai.ApplyOnce(epoch.matrixKey(), hashRows, s.reveal()).Encode(), h[:]) == 1
 }

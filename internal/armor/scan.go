@@ -2,7 +2,6 @@ package armor
 
 import (
 	"iter"
-	"regexp"
 	"strings"
 	"unicode"
 
@@ -11,7 +10,7 @@ import (
 
 // marker matches a marker line in squeezed text. Base64 has no dash, so no body
 // can hold one. One dash a side is enough, as editors join runs of them.
-var marker = regexp.MustCompile(`-(BEGIN|END)MSSSD([A-Z]{1,32})-`)
+var marker = text.Pattern(`-(BEGIN|END)MSSSD([A-Z]{1,32})-`)
 
 type block struct {
 	kind, body string
@@ -24,7 +23,7 @@ func blocks(file []byte) iter.Seq[block] {
 		rest := strings.Map(squeeze, text.Salvage(file))
 		begun := ""
 		for {
-			at := marker.FindStringSubmatchIndex(rest)
+			at := marker().FindStringSubmatchIndex(rest)
 			if at == nil {
 				break
 			}

@@ -2,7 +2,6 @@ package bundle
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -18,12 +17,11 @@ const (
 )
 
 var (
-	assignment     = regexp.MustCompile(`^(?:export[ \t]+)?([A-Za-z0-9_][A-Za-z0-9_.-]*)[ \t]*=`)
-	commentMarker  = regexp.MustCompile(`[ \t]#`)
-	secondVariable = regexp.MustCompile(`[ \t][A-Z_][A-Z0-9_]*=`)
-	// fullBase64Line ends in a value as wide as encoders make their lines.
-	fullBase64Line = regexp.MustCompile(`=[ \t]*([\w+/-]{60}|[\w+/-]{64}|[\w+/-]{76})$`)
-	paddedBase64   = regexp.MustCompile(`^([\w-]{4})*[\w-]{3}=$`)
+	assignment     = text.Pattern(`^(?:export[ \t]+)?([A-Za-z0-9_][A-Za-z0-9_.-]*)[ \t]*=`)
+	commentMarker  = text.Pattern(`[ \t]#`)
+	secondVariable = text.Pattern(`[ \t][A-Z_][A-Z0-9_]*=`)
+	// encoderWidths are the lengths at which programs wrap base64.
+	encoderWidths = []int{60, 64, 76}
 )
 
 // envReader hands out a file's lines and counts them.
@@ -46,8 +44,15 @@ func (r *envReader) next() (string, bool) {
 // endsBase64 reports whether this line may be the end of a value that an encoder
 // wrapped. With one byte of padding, that reads as an empty variable.
 func (r *envReader) endsBase64() bool {
-	before := fullBase64Line.FindStringSubmatch(strings.TrimSpace(r.previous))
-	return before != nil && strings.Trim(before[1], "0123456789abcdef") != "" && paddedBase64.MatchString(strings.TrimSpace(r.current))
+	const (
+		hex    = "0123456789abcdef"
+		base64 = hex + "ghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ+/-_"
+	)
+	_, head, _ := strings.Cut(r.previous, "=")
+	head = strings.TrimSpace(head)
+	tail, padded := strings.CutSuffix(strings.TrimSpace(r.current), "=")
+	return padded && len(tail)%4 == 3 && slices.Contains(encoderWidths, len(head)) &&
+		strings.Trim(head+tail, base64) == "" && strings.Trim(head, hex) != ""
 }
 
 func parseEnv(source string, b *builder) error {
@@ -58,7 +63,7 @@ func parseEnv(source string, b *builder) error {
 			continue
 		}
 		start := r.line
-		match := assignment.FindStringSubmatch(line)
+		match := assignment().FindStringSubmatch(line)
 		if match == nil && len(b.entries) == 0 && strings.Contains("\n"+line+"\n"+r.rest, "\n{") {
 			return errorAt(start, "text comes before the JSON object: remove it, as JSON has no comments")
 		}
@@ -85,7 +90,7 @@ func (r *envReader) value(after string) (string, error) {
 		return r.quoted(trimmed[0], trimmed[1:])
 	}
 	value, comment := after, ""
-	if at := commentMarker.FindStringIndex(after); at != nil {
+	if at := commentMarker().FindStringIndex(after); at != nil {
 		value, comment = after[:at[0]], after[at[1]-1:]
 	}
 	value = strings.Trim(value, blank)
@@ -113,7 +118,7 @@ func doubtOfBare(value, comment string) string {
 		return "the final backslash could continue the line: " + quoteHint
 	case value != "" && strings.Trim(value, "=") == "":
 		return base64Doubt
-	case secondVariable.MatchString(value):
+	case secondVariable().MatchString(value):
 		return "this could be one value or several variables: " + quoteHint + ", or each variable on its own line"
 	case splitsQuote(value, comment, `"`), splitsQuote(value, comment, "'"):
 		return "the # lies between quotes, and could be part of the value: " + quoteHint
@@ -174,7 +179,7 @@ func (r *envReader) checkClose(start int, value, after string) error {
 // isAssignment passes over a line that only ends in equals signs, as base64 does.
 func isAssignment(line string) bool {
 	line = strings.TrimLeft(line, blank)
-	key := assignment.FindString(line)
+	key := assignment().FindString(line)
 	return key != "" && strings.Trim(line[len(key):], "=") != ""
 }
 

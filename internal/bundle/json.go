@@ -3,13 +3,14 @@ package bundle
 import (
 	"encoding/json"
 	"errors"
-	"regexp"
 	"strings"
+
+	"msssd/internal/text"
 )
 
 // escape matches one escape of a JSON string. Its group matches only half of a
 // surrogate pair, which encoding/json would replace without a word.
-var escape = regexp.MustCompile(`(?i)\\(?:ud[89ab]..\\ud[c-f]..|(ud[89a-f]..)|.)`)
+var escape = text.Pattern(`(?i)\\(?:ud[89ab]..\\ud[c-f]..|(ud[89a-f]..)|.)`)
 
 func parseJSON(source string, b *builder) error {
 	if err := checkJSON(source); err != nil {
@@ -61,7 +62,7 @@ func checkJSON(source string) error {
 		return errorAt(lineOf(source, max(int(syntax.Offset)-1, 0)), invalidJSON)
 	}
 	for offset := 0; ; {
-		at := escape.FindStringSubmatchIndex(source[offset:])
+		at := escape().FindStringSubmatchIndex(source[offset:])
 		if at == nil {
 			return nil
 		}

@@ -29,6 +29,7 @@ func Main() int {
 	// A reader that goes away must not kill a node that serves others.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
+	paceCollector(0)
 	a := newApp()
 	err := a.execute(api.WithProgress(ctx, a.progress.show), os.Args[1:])
 	if err == nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"sync"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -23,7 +24,8 @@ const (
 
 var (
 	metaBucket = []byte("meta")
-	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+	// Lazy, since a command that a daemon serves opens no database.
+	castagnoli = sync.OnceValue(func() *crc32.Table { return crc32.MakeTable(crc32.Castagnoli) })
 )
 
 type format struct {
@@ -55,7 +57,7 @@ func (f *file) checkFormat(tx *bolt.Tx) error {
 
 // The checksum covers the key, so a value that moved does not pass.
 func checksum(key, value []byte) uint32 {
-	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
+	return crc32.Update(crc32.Checksum(key, castagnoli()), castagnoli(), value)
 }
 
 // putChecked stores the concatenation of parts, followed by its checksum.

@@ -78,6 +78,9 @@ var ErrNotGenesis = errors.New("not a genesis record")
 
 // VerifyGenesis parses a genesis record, which the dealer that it names signed.
 func VerifyGenesis(raw []byte) (*Record, error) {
+	if _, err := openEnvelope(raw); err != nil {
+		return nil, err
+	}
 	body, err := decodeBody(raw)
 	if err != nil {
 		return nil, err
@@ -103,15 +106,13 @@ func openEnvelope(raw []byte) (envelope, error) {
 	return signed, nil
 }
 
-// decodeBody checks no signature.
+// decodeBody checks nothing: it is for a record that was verified, or is about to be.
 func decodeBody(raw []byte) (Body, error) {
-	signed, err := openEnvelope(raw)
-	if err != nil {
-		return Body{}, err
-	}
-	body, err := codec.DecodeTrusted[Body](signed.Body)
+	signed, err := codec.DecodeTrusted[struct {
+		Body Body `cbor:"body"`
+	}](raw)
 	if err != nil {
 		return Body{}, fmt.Errorf("invalid record: %w", err)
 	}
-	return body, nil
+	return signed.Body, nil
 }
