@@ -67,7 +67,7 @@ func FuzzSummary(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		if e, err := board.ParseSummary(board.CID{}, raw); err == nil {
-			gt.Equal(t, "summary", gt.Must(board.ParseSummary(board.CID{}, e.Summary())).Summary(), e.Summary())
+			gt.Equal(t, "summary", e.Summary(), raw)
 		}
 	})
 }

@@ -134,7 +134,7 @@ func TestLoadRefusesDamagedStorage(t *testing.T) {
 	gt.WantError(t, err, "parents are not on the board")
 
 	later := slices.Clone(entries[2].Summary())
-	later[1] = 2
+	later[0] = 2
 	_, err = board.ParseSummary(entries[2].CID, later)
 	gt.WantError(t, err, "format version 2 is unknown")
 }
