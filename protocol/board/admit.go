@@ -56,7 +56,7 @@ type ancestry struct {
 }
 
 func (a ancestry) entry(id CID) *Entry {
-	if v := a.board.vertices[id]; v != nil && a.reach.has(v) {
+	if v := a.board.vertices.get(id); v != nil && a.reach.has(v) {
 		return v.Entry
 	}
 	return nil
@@ -89,7 +89,7 @@ func (a ancestry) stage(r *Record) (*Stage, error) {
 
 func (a ancestry) checkRetirements(op RetireOp) error {
 	for _, context := range op.Stages {
-		if !slices.ContainsFunc(a.board.byContext[context], func(s *Stage) bool { return a.entry(s.CID) != nil }) {
+		if !slices.ContainsFunc(a.board.byContext.get(context), func(s *Stage) bool { return a.entry(s.CID) != nil }) {
 			return errors.New("it retires a stage that is not among its ancestors")
 		}
 	}

@@ -15,17 +15,17 @@ import (
 // immutable, and safe for concurrent use.
 type Board struct {
 	genesis  *Entry
-	vertices map[CID]*vertex
+	vertices table[CID, *vertex]
 	chains   [][]*vertex
 	heads    []CID
 
-	byName        map[string][]*Stage
-	byContext     map[msss.Context][]*Stage
+	byName        table[string, []*Stage]
+	byContext     table[msss.Context, []*Stage]
 	cards         map[keys.ID][]*vertex // the records that hold a node's card
 	clients       []Node
 	current       *Entry
 	liveInEpoch   map[CID]int
-	retiredStages map[msss.Context]bool
+	retiredStages table[msss.Context, bool]
 	retiredNodes  map[keys.ID]bool
 	roles         map[keys.ID]Role
 }
@@ -48,21 +48,20 @@ func Load(entries []*Entry) (*Board, error) {
 		return nil, errors.New("the board has no genesis record")
 	}
 	b := &Board{
-		genesis:       entries[0],
-		vertices:      make(map[CID]*vertex, len(entries)),
-		byName:        make(map[string][]*Stage, len(entries)),
-		byContext:     make(map[msss.Context][]*Stage, len(entries)),
-		cards:         map[keys.ID][]*vertex{},
-		liveInEpoch:   map[CID]int{},
-		retiredStages: map[msss.Context]bool{},
-		retiredNodes:  map[keys.ID]bool{},
+		genesis:      entries[0],
+		vertices:     table[CID, *vertex]{own: make(map[CID]*vertex, len(entries))},
+		byName:       table[string, []*Stage]{own: make(map[string][]*Stage, len(entries))},
+		byContext:    table[msss.Context, []*Stage]{own: make(map[msss.Context][]*Stage, len(entries))},
+		cards:        map[keys.ID][]*vertex{},
+		liveInEpoch:  map[CID]int{},
+		retiredNodes: map[keys.ID]bool{},
 	}
 	for _, e := range entries {
 		parents := b.held(e.Parents)
 		if len(parents) != len(e.Parents) {
 			return nil, fmt.Errorf("record %s: %w", e.CID, ErrOrphan)
 		}
-		if b.vertices[e.CID] == nil {
+		if b.vertices.get(e.CID) == nil {
 			b.apply(b.place(e, parents))
 		}
 	}
@@ -74,7 +73,7 @@ func Load(entries []*Entry) (*Board, error) {
 // given, and the entries that are new, parents first. If one record is invalid
 // or an orphan, it takes none.
 func (b *Board) With(records ...*Record) (*Board, []*Entry, error) {
-	fresh := slices.DeleteFunc(slices.Clone(records), func(r *Record) bool { return b.vertices[r.cid] != nil })
+	fresh := slices.DeleteFunc(slices.Clone(records), func(r *Record) bool { return b.vertices.get(r.cid) != nil })
 	if len(fresh) == 0 {
 		return b, nil, nil
 	}
@@ -82,7 +81,7 @@ func (b *Board) With(records ...*Record) (*Board, []*Entry, error) {
 	next := b.clone()
 	var added []*Entry
 	for _, r := range fresh {
-		if next.vertices[r.cid] != nil {
+		if next.vertices.get(r.cid) != nil {
 			continue
 		}
 		parents := next.held(r.body.Parents)
@@ -105,21 +104,21 @@ func (b *Board) Pin(pins []CID) (*Board, error) {
 		}
 	}
 	inside := reachOf(b.held(pins))
-	return Load(slices.DeleteFunc(b.Entries(), func(e *Entry) bool { return !inside.has(b.vertices[e.CID]) }))
+	return Load(slices.DeleteFunc(b.Entries(), func(e *Entry) bool { return !inside.has(b.vertices.get(e.CID)) }))
 }
 
 // clone copies what apply changes. Lists inside the maps stay shared, so they
 // grow only through extended.
 func (b *Board) clone() *Board {
 	c := *b
-	c.vertices, c.heads = maps.Clone(b.vertices), slices.Clone(b.heads)
+	c.vertices, c.heads = b.vertices.fork(), slices.Clone(b.heads)
 	c.chains = slices.Clone(b.chains)
 	for i := range c.chains {
 		c.chains[i] = slices.Clip(c.chains[i])
 	}
-	c.byName, c.byContext, c.cards = maps.Clone(b.byName), maps.Clone(b.byContext), maps.Clone(b.cards)
+	c.byName, c.byContext, c.cards = b.byName.fork(), b.byContext.fork(), maps.Clone(b.cards)
 	c.liveInEpoch = maps.Clone(b.liveInEpoch)
-	c.retiredStages, c.retiredNodes = maps.Clone(b.retiredStages), maps.Clone(b.retiredNodes)
+	c.retiredStages, c.retiredNodes = b.retiredStages.fork(), maps.Clone(b.retiredNodes)
 	return &c
 }
 
@@ -133,8 +132,8 @@ func (b *Board) apply(v *vertex) {
 	}
 	switch s := v.Stage; {
 	case s != nil:
-		b.byName[s.Name] = extended(b.byName[s.Name], s)
-		b.byContext[s.Context] = extended(b.byContext[s.Context], s)
+		b.byName.set(s.Name, extended(b.byName.get(s.Name), s))
+		b.byContext.set(s.Context, extended(b.byContext.get(s.Context), s))
 		if b.Live(s) {
 			b.liveInEpoch[s.Epoch]++
 		}
@@ -144,9 +143,9 @@ func (b *Board) apply(v *vertex) {
 		b.current = v.Entry
 	}
 	for _, context := range v.Retires.Stages {
-		if !b.retiredStages[context] {
-			b.retiredStages[context] = true
-			for _, s := range b.byContext[context] {
+		if !b.retiredStages.get(context) {
+			b.retiredStages.set(context, true)
+			for _, s := range b.byContext.get(context) {
 				b.liveInEpoch[s.Epoch]--
 			}
 		}

@@ -43,7 +43,7 @@ func reachOf(tips []*vertex) reach {
 func (b *Board) held(ids []CID) []*vertex {
 	found := make([]*vertex, 0, len(ids))
 	for _, id := range ids {
-		if v := b.vertices[id]; v != nil {
+		if v := b.vertices.get(id); v != nil {
 			found = append(found, v)
 		}
 	}
@@ -65,14 +65,20 @@ func (b *Board) place(e *Entry, parents []*vertex) *vertex {
 		v.others = reachOf(parents)
 	}
 	b.chains[v.chain] = append(b.chains[v.chain], v)
-	b.vertices[e.CID] = v
+	b.vertices.set(e.CID, v)
 	b.heads = slices.DeleteFunc(b.heads, func(head CID) bool { return slices.Contains(e.Parents, head) })
 	b.heads = append(b.heads, e.CID)
 	return v
 }
 
 // Len returns the number of records.
-func (b *Board) Len() int { return len(b.vertices) }
+func (b *Board) Len() int {
+	count := 0
+	for _, chain := range b.chains {
+		count += len(chain)
+	}
+	return count
+}
 
 // Heads returns the records that no other names as a parent, in ascending order.
 func (b *Board) Heads() []CID { return slices.Clone(b.heads) }
@@ -81,14 +87,14 @@ func (b *Board) Heads() []CID { return slices.Clone(b.heads) }
 func (b *Board) Height() uint64 {
 	var height uint64
 	for _, head := range b.heads {
-		height = max(height, b.vertices[head].Height)
+		height = max(height, b.vertices.get(head).Height)
 	}
 	return height
 }
 
 // Entry returns the entry of a record, or nil if the board lacks it.
 func (b *Board) Entry(id CID) *Entry {
-	if v := b.vertices[id]; v != nil {
+	if v := b.vertices.get(id); v != nil {
 		return v.Entry
 	}
 	return nil

@@ -3,7 +3,6 @@ package board
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,17 +22,17 @@ func (b *Board) Stage(id CID) *Stage {
 // StageOf returns a stage with this context, or nil. Only signing a stage
 // twice gives several, and they have one header.
 func (b *Board) StageOf(context msss.Context) *Stage {
-	if stages := b.byContext[context]; len(stages) > 0 {
+	if stages := b.byContext.get(context); len(stages) > 0 {
 		return slices.MinFunc(stages, preference)
 	}
 	return nil
 }
 
 // Live reports whether no record has retired the stage.
-func (b *Board) Live(s *Stage) bool { return !b.retiredStages[s.Context] }
+func (b *Board) Live(s *Stage) bool { return !b.retiredStages.get(s.Context) }
 
 // EpochOf returns the epoch of a stage on this board.
-func (b *Board) EpochOf(s *Stage) *Epoch { return b.vertices[s.Epoch].Epoch }
+func (b *Board) EpochOf(s *Stage) *Epoch { return b.vertices.get(s.Epoch).Epoch }
 
 // preference puts the highest (version, height, CID) first.
 func preference(x, y *Stage) int {
@@ -42,7 +41,7 @@ func preference(x, y *Stage) int {
 
 // History returns every stage that ever had this name, highest version first.
 func (b *Board) History(name string) []*Stage {
-	return slices.SortedFunc(slices.Values(b.byName[name]), preference)
+	return slices.SortedFunc(slices.Values(b.byName.get(name)), preference)
 }
 
 // Versions returns the live stages with this name, the default first.
@@ -61,7 +60,7 @@ func (b *Board) Default(name string) *Stage {
 // Stages returns the live stages by name, the default of each first.
 func (b *Board) Stages() []*Stage {
 	var live []*Stage
-	for _, name := range slices.Sorted(maps.Keys(b.byName)) {
+	for _, name := range slices.Sorted(b.byName.keys()) {
 		live = append(live, b.Versions(name)...)
 	}
 	return live
