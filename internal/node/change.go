@@ -171,11 +171,11 @@ func (n *Node) handOver(ctx context.Context, before *board.Board, reached []boar
 	}
 	failures := eachPeer(ctx, peers, func(ctx context.Context, peer board.Node) error {
 		if !includes(reached, peer) {
-			return n.syncWith(ctx, keyOf(peer), patience{n.dialPatience(len(peers)) / 4, commandStall})
+			return n.syncWith(ctx, keyOf(peer), patience{hello: n.dialPatience(len(peers)) / 4, stall: commandStall})
 		}
 		x, done := n.exchangeWith(ctx, keyOf(peer), commandStall)
 		defer done()
-		return x.pushRecords(before.Heads())
+		return x.pushRecords(n.view().full.Beyond(before.Heads()))
 	})
 	var holders []board.Node
 	for i, err := range failures {

@@ -44,9 +44,9 @@ func (n *Node) Drill(ctx context.Context, req api.DrillRequest) ([]api.Drill, er
 	}
 	// After a sync the members hold what this node does, and it knows what they know.
 	peers := n.otherMembers(n.view().board)
-	p := patience{n.dialPatience(len(peers)), commandStall}
+	p := patience{hello: n.dialPatience(len(peers)), stall: commandStall}
 	if req.Timeout > 0 {
-		p = patience{req.Timeout, req.Timeout}
+		p = patience{hello: req.Timeout, stall: req.Timeout}
 	}
 	failures := map[keys.ID]error{}
 	for i, err := range n.syncEach(ctx, peers, p) {

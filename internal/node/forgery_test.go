@@ -113,7 +113,7 @@ func TestForgedRecordIsNeitherStoredNorForwarded(t *testing.T) {
 		wantError(t, err, f.cause)
 
 		offer.Store(&f.raw)
-		wantError(t, victim.syncWith(bounded(t), forger.peerKey(), patience{hangLimit, hangLimit}), f.cause)
+		wantError(t, victim.syncWith(bounded(t), forger.peerKey(), patience{hello: hangLimit, stall: hangLimit}), f.cause)
 
 		_, err = victim.Import(bounded(t), carOf(must(victim.records.Raw(victim.held().Group())), genuine.Bytes(), f.raw))
 		wantFault(t, err, f.kind, f.cause, "nothing was imported")

@@ -83,7 +83,7 @@ func Open(opts Options) (*Node, error) {
 	}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	n.notifier = newNotifier(n.log)
-	n.syncs.warm = make(chan struct{})
+	n.syncs.warm, n.syncs.paging = make(chan struct{}), newTurnstile()
 	err := n.load(opts.Config)
 	if err == nil && n.serve {
 		err = n.start()

@@ -27,6 +27,8 @@ const (
 type syncs struct {
 	mu    sync.Mutex
 	peers map[p2p.Key]*peerSync
+	// paging is the turn to pull a page.
+	paging turnstile
 	// warm is closed once a daemon has synced for the first time, or tried to.
 	warm     chan struct{}
 	warmOnce sync.Once
@@ -72,7 +74,7 @@ func (n *Node) syncSoon(key p2p.Key) {
 		if host := n.runningHost(); host == nil || !host.Connected(key) {
 			return
 		}
-		if err := n.syncWith(n.ctx, key, patience{backgroundStall, backgroundStall}); err != nil && n.ctx.Err() == nil {
+		if err := n.syncWith(n.ctx, key, patience{hello: backgroundStall, stall: backgroundStall, background: true}); err != nil && n.ctx.Err() == nil {
 			n.log.Debug("sync failed", "peer", n.nameOfKey(key), "error", err.Error())
 		}
 	})
@@ -91,7 +93,7 @@ func (n *Node) nameOfKey(key p2p.Key) string {
 func (n *Node) syncAll(ctx context.Context) []board.Node {
 	peers := n.otherMembers(n.view().board)
 	var reached []board.Node
-	for i, err := range n.syncEach(ctx, peers, patience{n.dialPatience(len(peers)), commandStall}) {
+	for i, err := range n.syncEach(ctx, peers, patience{hello: n.dialPatience(len(peers)), stall: commandStall}) {
 		if err == nil {
 			reached = append(reached, peers[i])
 		} else {

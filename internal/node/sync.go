@@ -19,11 +19,18 @@ type patience struct {
 	hello time.Duration
 	// stall is the time for the rest, renewed whenever records get across.
 	stall time.Duration
+	// background leaves it to the peer to pull a long run of records. All its
+	// other peers would be pushing the same ones.
+	background bool
 }
 
 const (
 	commandStall    = 10 * time.Second
 	backgroundStall = 2 * time.Minute
+	// longRun is how many records a background sync no longer pushes.
+	longRun = 64
+	// pageTurn is how long a pull waits for another peer's page.
+	pageTurn = time.Second
 )
 
 var errStalled = errors.New("it stalled")
@@ -73,7 +80,11 @@ func (n *Node) syncWith(ctx context.Context, peer p2p.Key, p patience) error {
 	// From here on only the peer stands to gain, so it cannot buy time by taking
 	// its pages slowly.
 	x.progressed = func() {}
-	if err := x.pushRecords(hello.Heads); err != nil {
+	lacking := n.view().full.Beyond(hello.Heads)
+	if p.background && len(lacking) >= longRun {
+		return nil
+	}
+	if err := x.pushRecords(lacking); err != nil {
 		return err
 	}
 	if hello.Notices != nil {
@@ -104,41 +115,51 @@ func (n *Node) hello(ctx context.Context, peer p2p.Key, limit time.Duration) (he
 
 func digest[T any](list []T) [32]byte { return sha256.Sum256(codec.Encode(list)) }
 
+// pullRecords takes turns with other pulls after its first page, so that a node
+// far behind gets each page once. A peer that is too slow ends the turns.
 func (x exchange) pullRecords() error {
-	var last *board.Entry
-	for {
-		before := x.view().full
-		pull := pullCall{Have: before.Landmarks()}
-		if last != nil {
-			pull.After = &last.CID
+	last, err := x.pullPage(nil)
+	for turns := true; last != nil; {
+		turns = turns && x.syncs.paging.enterWithin(x.ctx, pageTurn)
+		if last, err = x.pullPage(last); turns {
+			x.syncs.paging.leave()
 		}
-		page, err := send[pullReply](x.ctx, x.Node, x.peer, call{Pull: &pull})
-		if err != nil || len(page.Records) == 0 {
-			return err
-		}
-		added, err := x.receiveRecords(page.Records)
-		if err != nil {
-			return peerError{err}
-		}
-		after := x.view().full
-		if after != before {
-			x.progressed()
-		}
-		if !page.More {
-			x.gossipRecords(added)
-			return nil
-		}
-		end := after.Entry(board.CIDOf(page.Records[len(page.Records)-1]))
-		if last != nil && end.Compare(last) <= 0 {
-			return errors.New("its pages do not advance")
-		}
-		last = end
 	}
+	return err
 }
 
-// pushRecords hands over every record beyond those that the peer has.
-func (x exchange) pushRecords(has []board.CID) error {
-	for lacking := x.view().full.Beyond(has); len(lacking) > 0; {
+// pullPage returns where the page ended, if more follow. last is that of the page before.
+func (x exchange) pullPage(last *board.Entry) (*board.Entry, error) {
+	before := x.view().full
+	pull := pullCall{Have: before.Landmarks()}
+	if last != nil {
+		pull.After = &last.CID
+	}
+	page, err := send[pullReply](x.ctx, x.Node, x.peer, call{Pull: &pull})
+	if err != nil || len(page.Records) == 0 {
+		return nil, err
+	}
+	added, err := x.receiveRecords(page.Records)
+	if err != nil {
+		return nil, peerError{err}
+	}
+	after := x.view().full
+	if after != before {
+		x.progressed()
+	}
+	if !page.More {
+		x.gossipRecords(added)
+		return nil, nil
+	}
+	end := after.Entry(board.CIDOf(page.Records[len(page.Records)-1]))
+	if last != nil && end.Compare(last) <= 0 {
+		return nil, errors.New("its pages do not advance")
+	}
+	return end, nil
+}
+
+func (x exchange) pushRecords(lacking []*board.Entry) error {
+	for len(lacking) > 0 {
 		page, err := x.readPage(lacking)
 		if err == nil {
 			err = x.push(pushCall{Records: page})

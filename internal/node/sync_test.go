@@ -68,12 +68,37 @@ func TestCatchUpGoesByPages(t *testing.T) {
 		return page, err
 	}}, g.laptop)
 
-	check(t, g.laptop.syncWith(bounded(t), source.peerKey(), patience{hangLimit, hangLimit}))
+	check(t, g.laptop.syncWith(bounded(t), source.peerKey(), patience{hello: hangLimit, stall: hangLimit}))
 	if pages.Load() != 4 || records.Load() != 7 {
 		t.Errorf("7 records came as %d in %d pages, want 4 pages", records.Load(), pages.Load())
 	}
 	g.laptop.wantStored(g.dealer.held().Len())
 	g.laptop.asks("s6").yields(bulky("s6"))
+}
+
+func TestAPeerThatStallsOnItsTurnStopsNoCatchUp(t *testing.T) {
+	t.Parallel()
+	g := foundGroup(t, 2)
+	for i := range 7 {
+		g.write(g.stageBody(g.shareSeedNow(), fmt.Sprint("s", i), 1, bulky("s")))
+	}
+	liar, stalling := g.m(1).command(), make(chan struct{})
+	g.dealer.carryTo(liar, g.m(2).command())
+	liar.goRogue(mischief{pull: func(ctx context.Context, pull pullCall) (pullReply, error) {
+		if pull.After == nil {
+			return liar.servePull(pull)
+		}
+		close(stalling)
+		return pullReply{}, stall(ctx)
+	}}, g.laptop)
+	patient := patience{hello: 2 * hangLimit, stall: 2 * hangLimit}
+	g.laptop.spawn(func() { _ = g.laptop.syncWith(g.laptop.ctx, liar.peerKey(), patient) })
+	<-stalling
+
+	g.m(2).goRogue(mischief{}, g.laptop)
+	check(t, g.laptop.syncWith(bounded(t), g.m(2).peerKey(), patient))
+	g.laptop.wantStored(g.dealer.held().Len())
+	g.laptop.stop()
 }
 
 func TestDivergedBranchesMergeOverSeveralPages(t *testing.T) {
@@ -142,7 +167,7 @@ func TestBadPagesEndTheSync(t *testing.T) {
 			g.m(1).goRogue(mischief{hello: claims(board.CID{1}), pull: func(ctx context.Context, _ pullCall) (pullReply, error) {
 				return c.pull(ctx, held, int(pages.Add(1)-1))
 			}}, g.laptop)
-			wantError(t, g.laptop.syncWith(bounded(t), g.m(1).peerKey(), patience{hangLimit, hangLimit}), c.want)
+			wantError(t, g.laptop.syncWith(bounded(t), g.m(1).peerKey(), patience{hello: hangLimit, stall: hangLimit}), c.want)
 			if int(pages.Load()) > len(held)+1 {
 				t.Errorf("it took %d pages", pages.Load())
 			}
@@ -157,7 +182,7 @@ func TestStalledSyncEnds(t *testing.T) {
 	g.m(1).goRogue(mischief{hello: claims(board.CID{1}), pull: func(ctx context.Context, _ pullCall) (pullReply, error) {
 		return pullReply{}, stall(ctx)
 	}}, g.laptop)
-	if err := g.laptop.syncWith(bounded(t), g.m(1).peerKey(), patience{hangLimit, 50 * time.Millisecond}); !errors.Is(err, context.Canceled) {
+	if err := g.laptop.syncWith(bounded(t), g.m(1).peerKey(), patience{hello: hangLimit, stall: 50 * time.Millisecond}); !errors.Is(err, context.Canceled) {
 		t.Fatalf("the sync ended with %v, and not by its own patience", err)
 	}
 }

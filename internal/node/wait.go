@@ -19,6 +19,12 @@ func (t turnstile) enter(ctx context.Context) error {
 	}
 }
 
+func (t turnstile) enterWithin(ctx context.Context, d time.Duration) bool {
+	ctx, cancel := context.WithTimeout(ctx, d)
+	defer cancel()
+	return t.enter(ctx) == nil
+}
+
 func (t turnstile) leave() { <-t }
 
 // pause waits for d, and reports whether ctx is still alive.
