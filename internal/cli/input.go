@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -17,18 +18,24 @@ import (
 type input struct {
 	noun  string
 	limit int64
+	// screen, if set, reads the file as it comes, so that a wrong one is refused
+	// long before a large limit.
+	screen func(io.Reader) error
 }
 
 const maxSecret = 1 << 20
 
 // Text has room for UTF-16, and for mail around it.
 var (
-	secretInput  = input{"a secret", maxSecret}
-	bundleInput  = input{"a bundle's file", 4 << 20}
-	cardInput    = input{"a card", 1 << 20}
-	seedInput    = input{"a seed", 1 << 20}
-	offlineInput = input{"an offline request or answer", 8 << 20}
-	boardInput   = input{"a board", carfile.MaxSize}
+	secretInput  = input{noun: "a secret", limit: maxSecret}
+	bundleInput  = input{noun: "a bundle's file", limit: 4 << 20}
+	cardInput    = input{noun: "a card", limit: 1 << 20}
+	seedInput    = input{noun: "a seed", limit: 1 << 20}
+	offlineInput = input{noun: "an offline request or answer", limit: 8 << 20}
+	boardInput   = input{noun: "a board", limit: carfile.MaxSize, screen: func(r io.Reader) error {
+		_, err := carfile.Read(r)
+		return err
+	}}
 )
 
 // read returns the file at path, or standard input for "-".
@@ -78,11 +85,18 @@ func (kind input) readAll(file *os.File) ([]byte, error) {
 	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > kind.limit {
 		return nil, tooLarge
 	}
-	data, err := io.ReadAll(io.LimitReader(file, kind.limit+1))
-	if int64(len(data)) > kind.limit {
+	var data bytes.Buffer
+	bounded := io.LimitReader(file, kind.limit+1)
+	if kind.screen != nil {
+		if err := kind.screen(io.TeeReader(bounded, &data)); err != nil {
+			return nil, err
+		}
+	}
+	_, err := data.ReadFrom(bounded)
+	if int64(data.Len()) > kind.limit {
 		return nil, tooLarge
 	}
-	return data, err
+	return data.Bytes(), err
 }
 
 // withoutPath drops the system call and path from an error, for a message that
