@@ -41,16 +41,20 @@ func (e *VersionError) Error() string {
 }
 
 // Encode returns the canonical encoding of v. It panics on a type that CBOR
-// cannot hold, which no input can cause.
+// cannot hold, and on a malformed raw part, which Decode never lets through.
 func Encode[T any](v T) []byte { return must(encoder.Marshal(v)) }
 
 // Decode parses raw, and refuses all but the canonical encoding.
 func Decode[T any](raw []byte) (T, error) {
 	v, err := DecodeTrusted[T](raw)
-	if err == nil && !bytes.Equal(Encode(&v), raw) {
-		err = ErrNotCanonical
+	if err != nil {
+		return v, err
 	}
-	return v, err
+	// Not Encode: the encoder is stricter than the decoder about raw parts.
+	if again, err := encoder.Marshal(&v); err != nil || !bytes.Equal(again, raw) {
+		return v, ErrNotCanonical
+	}
+	return v, nil
 }
 
 // DecodeTrusted skips the test of canonical form, for bytes that this program
