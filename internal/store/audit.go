@@ -118,14 +118,11 @@ func (r *Rounds) Releases(requester keys.ID, stage string, limit int) ([]Entry, 
 // start with these lower-case hex digits.
 func (r *Rounds) Requests(digits string, limit int) ([]Entry, error) {
 	first := Event{Event: requestedEvent}
-	lowest, err := hex.DecodeString(digits + strings.Repeat("0", len(digits)%2))
-	if err != nil {
-		return nil, nil // no id starts so
-	}
+	lowest, _ := hex.DecodeString(digits + strings.Repeat("0", len(digits)%2)) // other text matches no key
 	copy(first.Round[:], lowest)
 	wanted := hex.EncodeToString(first.seenKey()[:indexHashSize]) + digits
 	var found []Entry
-	err = r.file.view(func(tx *bolt.Tx) error {
+	err := r.file.view(func(tx *bolt.Tx) error {
 		r.file.touch(0)
 		cursor := tx.Bucket(seenBucket).Cursor()
 		for key, seq := cursor.Seek(first.seenKey()); len(found) < limit && strings.HasPrefix(hex.EncodeToString(key), wanted); key, seq = cursor.Next() {
