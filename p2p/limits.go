@@ -100,8 +100,9 @@ func (q *quota) admitCall(size int) (release func(), err error) {
 func newResourceManager() (network.ResourceManager, error) {
 	const addressConns = 2048
 	limits := rcmgr.PartialLimitConfig{
-		System:    rcmgr.ResourceLimits{Conns: 4 * addressConns, Streams: 64 * maxPeerStreams, Memory: 16 << 30},
-		Transient: rcmgr.ResourceLimits{Conns: 2 * addressConns},
+		System: rcmgr.ResourceLimits{Conns: 4 * addressConns, Streams: 64 * maxPeerStreams, Memory: 16 << 30},
+		// Strangers can fill the inbound handshakes, and must leave room to dial.
+		Transient: rcmgr.ResourceLimits{ConnsInbound: 2 * addressConns, Conns: 3 * addressConns},
 		PeerDefault: rcmgr.ResourceLimits{
 			Conns:           maxPeerConns,
 			StreamsInbound:  maxPeerStreams,

@@ -256,3 +256,21 @@ func TestFullRosterOnOneAddress(t *testing.T) {
 	}
 	check(t, open(net.IPv4(192, 0, 2, 2)))
 }
+
+// This asks the accounts alone, and opens no connection.
+func TestStrangersHandshakesLeaveRoomToDial(t *testing.T) {
+	resources, err := newResourceManager()
+	check(t, err)
+	defer resources.Close()
+	open := func(direction network.Direction, host int) error {
+		_, err := resources.OpenConnection(direction, true, ma.StringCast(fmt.Sprintf("/ip4/192.0.2.%d/tcp/1", host)))
+		return err
+	}
+	taken := 0
+	for open(network.DirInbound, 1+taken%4) == nil {
+		taken++
+	}
+	if err := open(network.DirOutbound, 9); taken != 4096 || err != nil {
+		t.Fatalf("after %d inbound handshakes, a dial gets %v", taken, err)
+	}
+}

@@ -18,7 +18,7 @@ import (
 
 const pem = "-----BEGIN KEY-----\nMC4CAQAwBQYDK2Vw+/\n\nAbcd==\n-----END KEY-----"
 
-var base64Line, hexLine = strings.Repeat("Zm9+", 16), strings.Repeat("c0de", 16)
+var base64Line, hexLine = strings.Repeat("Zm9+", 16), strings.Repeat("c0DE", 16)
 
 // accepted gives files and their keys and values, in turn.
 var accepted = map[string][]string{
@@ -40,6 +40,8 @@ var accepted = map[string][]string{
 	"PASSWORD=pässwörd🔑\u00a0x\n":                 {"PASSWORD", "pässwörd🔑\u00a0x"},
 	"A=\"" + pem + "\"\nB='" + pem + "\n'\nC=1":   {"A", pem, "B", pem + "\n", "C", "1"},
 	"A=" + base64Line + "\nB=\n":                  {"A", base64Line, "B", ""},
+	"A=" + base64Line + "\nAPI_KEY=\n":            {"A", base64Line, "API_KEY", ""},
+	"# A=" + base64Line + "\nFOO=\n":              {"FOO", ""},
 	"A=" + hexLine + "\nFOO=\n":                   {"A", hexLine, "FOO", ""},
 	"A=host=db user=app\nB=it's # fine":           {"A", "host=db user=app", "B", "it's"},
 	"A='abcd\nefg='\n":                            {"A", "abcd\nefg="},
@@ -64,7 +66,8 @@ var refused = map[string]string{
 	"A='s3cret\n# for the users'\nC=2":   "line 1: the quote that opens here seems not to be closed",
 	"A=\"s3cret\nB=x\nC=\"":              "line 1: the quote that opens here seems not to be closed",
 	"A=" + base64Line + "\ns3cretA=\n":   "line 2: this looks like the end of base64",
-	"export USER=app PASS=s3cret":        "line 1: this could be one value or several",
+	"USER=app PASS=s3cret":               "line 1: this could be one value or several",
+	"export user=app pass=s3cret":        "line 1: this could be one value or several",
 	`A={"pw": "s3cret # b"}`:             "line 1: the # lies between quotes",
 	"A='s3cret'x":                        "line 1: text follows",
 	"A='s3cret'#x":                       "line 1: text follows",

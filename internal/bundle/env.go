@@ -48,11 +48,13 @@ func (r *envReader) endsBase64() bool {
 		hex    = "0123456789abcdef"
 		base64 = hex + "ghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ+/-_"
 	)
-	_, head, _ := strings.Cut(r.previous, "=")
-	head = strings.TrimSpace(head)
+	previous := strings.TrimSpace(r.previous)
+	key := assignment().FindString(previous)
+	head := strings.TrimSpace(previous[len(key):])
 	tail, padded := strings.CutSuffix(strings.TrimSpace(r.current), "=")
-	return padded && len(tail)%4 == 3 && slices.Contains(encoderWidths, len(head)) &&
-		strings.Trim(head+tail, base64) == "" && strings.Trim(head, hex) != ""
+	isVariable := strings.Contains(tail, "_") && tail == strings.ToUpper(tail)
+	return key != "" && padded && len(tail)%4 == 3 && !isVariable && slices.Contains(encoderWidths, len(head)) &&
+		strings.Trim(head+tail, base64) == "" && strings.Trim(strings.ToLower(head), hex) != ""
 }
 
 func parseEnv(source string, b *builder) error {
@@ -94,14 +96,14 @@ func (r *envReader) value(after string) (string, error) {
 		value, comment = after[:at[0]], after[at[1]-1:]
 	}
 	value = strings.Trim(value, blank)
-	if doubt := doubtOfBare(value, comment); doubt != "" {
+	if doubt := doubtOfBare(value, comment, strings.Fields(r.current)[0] == "export"); doubt != "" {
 		return "", errorAt(r.line, doubt)
 	}
 	return value, nil
 }
 
 // doubtOfBare says why an unquoted value may not be what its writer meant.
-func doubtOfBare(value, comment string) string {
+func doubtOfBare(value, comment string, exported bool) string {
 	first, _ := utf8.DecodeRuneInString(value)
 	last, _ := utf8.DecodeLastRuneInString(value)
 	untabbed := strings.ReplaceAll(value, "\t", "")
@@ -118,7 +120,7 @@ func doubtOfBare(value, comment string) string {
 		return "the final backslash could continue the line: " + quoteHint
 	case value != "" && strings.Trim(value, "=") == "":
 		return base64Doubt
-	case secondVariable().MatchString(value):
+	case secondVariable().MatchString(value), exported && secondVariable().MatchString(strings.ToUpper(value)):
 		return "this could be one value or several variables: " + quoteHint + ", or each variable on its own line"
 	case splitsQuote(value, comment, `"`), splitsQuote(value, comment, "'"):
 		return "the # lies between quotes, and could be part of the value: " + quoteHint

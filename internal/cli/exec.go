@@ -42,12 +42,12 @@ that is already set, and sets none that steers a loader, a shell or an interpret
 			}
 			ask.Timeout, ask.KeepOpen = timeout.given, true
 			secrets, err := a.recoverAll(cmd.Context(), plan.needs, ask)
-			if err != nil {
-				return err
-			}
 			var rounds []string
 			for _, need := range plan.needs {
 				rounds = append(rounds, secrets[need.stage].OpenRounds...)
+			}
+			if err != nil {
+				return stillOpen(err, rounds)
 			}
 			environment, err := a.environment(plan, secrets)
 			if err != nil {

@@ -24,7 +24,8 @@ func (n need) notABundle() error {
 	return fault.Input.Errorf("%q is not a bundle; give it to one variable with --env VAR=%[1]s", n.stage)
 }
 
-// recoverAll recovers each stage once, on the terms of ask.
+// recoverAll recovers each stage once, on the terms of ask. After a failure it
+// returns those that it got.
 func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverRequest) (map[string]api.Secret, error) {
 	service, err := a.service(ctx)
 	if err != nil {
@@ -58,7 +59,7 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 			})
 		}
 		if err := rounds.Wait(); err != nil {
-			return nil, err
+			return secrets, err
 		}
 	}
 	return secrets, nil

@@ -144,7 +144,7 @@ func stillOpen(err error, rounds []string) error {
 	if len(rounds) == 0 {
 		return err
 	}
-	return fmt.Errorf("%w\nround %s stays open, with its approvals: mend the command and run it again", err, api.ShortID(rounds[len(rounds)-1]))
+	return fmt.Errorf("%w\nround %s stays open, with its approvals: run the command again, or end it with `msssd cancel %[2]s`", err, api.ShortID(rounds[len(rounds)-1]))
 }
 
 // endRounds only warns, since the secret has been delivered.

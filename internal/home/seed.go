@@ -84,7 +84,7 @@ func removeLeftovers(seedPath string) error {
 // discard overwrites the file at path after unlink has taken that name from it.
 // A file that has another name is spared: it is the seed itself, or a backup.
 func discard(path string, unlink func() error) error {
-	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() {
+	if info, err := os.Lstat(path); err == nil && info.Mode().IsRegular() && info.Sys().(*syscall.Stat_t).Nlink == 1 {
 		_ = os.Chmod(path, 0o600) // its owner may have taken away the right to write
 	}
 	old, err := os.OpenFile(path, os.O_WRONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)

@@ -139,9 +139,12 @@ func (n *Node) carryOut(ctx context.Context, b *board.Board, plan *dealer.Plan, 
 		return nil, err
 	}
 	var unerased error
-	if forget && n.onlyBySeed() == nil {
+	switch {
+	case forget && n.onlyBySeed() != nil:
+		n.warn(ctx, "the share seed is kept, since it is the last way to open %q: run `msssd dealer refresh`", n.onlyBySeed().Name)
+	case forget:
 		unerased = n.home.ShareSeeds().EraseAll()
-	} else if op.movesAll {
+	case op.movesAll:
 		unerased = n.eraseShareSeeds(*tx.Epoch)
 	}
 	if unerased != nil {

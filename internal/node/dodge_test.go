@@ -59,6 +59,20 @@ func TestRequesterCannotSwapTheRequestBehindAnID(t *testing.T) {
 	wantStatus(t, laptop.requests(m1, swapped), round.Pending, round.Operator)
 }
 
+func TestAStageNamedLikeARoundDoesNotHideIt(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 1)
+	g.deal("root", manual(1, "laptop"))
+	a := g.laptop.asks("root")
+	id := a.until("m1", "waiting for its operator").ID
+	g.deal(id[:2], manual(1, "laptop"))
+	g.deal(id[:8], manual(1, "laptop"))
+	_, err := g.m(1).Approve(t.Context(), api.RoundRef{ID: id[:2]})
+	wantFault(t, err, fault.Input, "is a stage")
+	must(g.m(1).Approve(t.Context(), api.RoundRef{ID: id[:8]}))
+	a.succeeds()
+}
+
 func TestRequesterCannotDodgeAVeto(t *testing.T) {
 	t.Parallel()
 	for name, dodge := range map[string]func(laptop *rogue, m1 *site, r *round.Request, root, other *board.Stage) error{

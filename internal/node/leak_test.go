@@ -18,6 +18,7 @@ import (
 	"msssd/crypto/msss"
 	"msssd/internal/api"
 	"msssd/internal/fault"
+	"msssd/internal/grouptest"
 	"msssd/protocol/board"
 )
 
@@ -182,6 +183,9 @@ func (g *testGroup) unsealed(files homeFiles) (found []board.CID) {
 }
 
 func TestForgetLeavesNoShareSeed(t *testing.T) {
+	if grouptest.Scale(10) < 10 {
+		t.Skip("the search is too slow under -short and -race")
+	}
 	t.Parallel()
 	g := startGroup(t, 2)
 	g.deal("root", manual(2, "laptop"))

@@ -97,13 +97,14 @@ func (n *Node) describeRound(request *round.Request) (api.Request, error) {
 // findRound resolves the prefix of a round's id. The news of a round can be
 // slower than its requester's phone call, so it syncs before it says no.
 func (n *Node) findRound(ctx context.Context, prefix string) (round.ID, error) {
-	if n.view().board.Default(prefix) != nil {
-		return round.ID{}, fault.Input.Errorf("%q is a stage; give the id of a round, from `msssd requests`", prefix)
-	}
 	id, err := n.matchRound(prefix)
 	if errors.Is(err, round.ErrNoRound) {
 		n.syncAll(ctx)
 		id, err = n.matchRound(prefix)
+	}
+	// A name such as "ca" fits an id by chance. One that is a whole short id must not hide its round.
+	if n.view().board.Default(prefix) != nil && (err != nil || len(prefix) < len(id.Short())) {
+		return round.ID{}, fault.Input.Errorf("%q is a stage; give the id of a round, from `msssd requests`", prefix)
 	}
 	return id, err
 }

@@ -22,6 +22,10 @@ func TestRestoredMembersDoNotVouchForEachOther(t *testing.T) {
 	g.m(1).restoreFrom(old).daemon()
 	g.m(2).restoreFrom(old).daemon()
 	eventually(t, "a sync with m2", func() bool { return len(g.m(1).syncAll(bounded(t))) == 1 })
+	g.dealer.restoreFrom(old).daemon()
+	eventually(t, "a sync with the dealer", func() bool {
+		return g.m(1).syncWith(bounded(t), g.dealer.peerKey(), patience{hello: hangLimit, stall: hangLimit}) == nil
+	})
 	wantText(t, g.m(1).statusWarnings(), "was restored")
 	a := g.laptop.asks("leaked")
 	a.until("m1", "sync")

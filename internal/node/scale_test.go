@@ -2,6 +2,7 @@ package node
 
 import (
 	"bytes"
+	"cmp"
 	"flag"
 	"fmt"
 	"os"
@@ -13,10 +14,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"msssd/internal/api"
+	"msssd/internal/grouptest"
 )
 
 var (
-	soakRounds = flag.Int("rounds", 2000, "how many rounds TestRoundsLeaveNothingBehind runs")
+	soakRounds = flag.Int("rounds", 0, "how many rounds TestRoundsLeaveNothingBehind runs (default 2000, or 200 under -short and -race)")
 	groupSize  = flag.Int("members", 16, "the size of the group in TestLargeGroup, up to 255")
 )
 
@@ -68,6 +70,7 @@ func TestRoundsLeaveNothingBehind(t *testing.T) {
 	g.deal("root", automatic(2, "laptop"))
 	g.dealer.stop()
 	g.laptop.daemon()
+	rounds := cmp.Or(*soakRounds, grouptest.Scale(2000))
 	run := func(rounds int) {
 		var begun atomic.Int64
 		var workers errgroup.Group
@@ -89,18 +92,18 @@ func TestRoundsLeaveNothingBehind(t *testing.T) {
 		eventually(t, "a full mesh", func() bool { return m.Margins()[0].Margin == 1 })
 	}
 	before, began := currentUsage(), time.Now()
-	run(*soakRounds)
+	run(rounds)
 	took := time.Since(began)
 	// A request alone is 4.6 KB, so keeping one for each round would be far over this.
 	after := settle(t, usage{before.goroutines + 40, before.descriptors + 6, before.heap + 2<<20})
-	t.Logf("%d rounds in %s; before: %v; after: %v", *soakRounds, took.Round(time.Second), before, after)
+	t.Logf("%d rounds in %s; before: %v; after: %v", rounds, took.Round(time.Second), before, after)
 
 	var entries uint64
 	for _, m := range g.members {
 		entries += must(m.VerifyAudit(t.Context(), api.AuditHead{})).Entries
 	}
-	if entries < uint64(2*(*soakRounds+100)) {
-		t.Errorf("the audit logs have %d entries for %d rounds of two shadows", entries, *soakRounds+100)
+	if entries < uint64(2*(rounds+100)) {
+		t.Errorf("the audit logs have %d entries for %d rounds of two shadows", entries, rounds+100)
 	}
 }
 

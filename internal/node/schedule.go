@@ -179,7 +179,7 @@ func (n *Node) heardFrom(key p2p.Key, unsynced bool) {
 		return
 	}
 	// A client has no duty to follow the board, so its word is not enough. That of
-	// restored members is, once there is nobody else left to ask.
+	// a restored node is, once there is nobody else left to ask.
 	informed := func(node board.Node) bool { return keyOf(node) == key && v.board.Role(node.ID()) != board.Client }
 	unheard := func(node board.Node) bool { return !n.syncs.peer(keyOf(node)).heard.Load() }
 	if slices.ContainsFunc(v.board.Roster(), informed) && (!unsynced || !slices.ContainsFunc(n.otherMembers(v.board), unheard)) {

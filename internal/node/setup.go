@@ -211,7 +211,7 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 		origin = store.Written
 	}
 	// A board that was lost, like one from a backup, may have known of retirements that the file does not.
-	settings := store.Settings{Unsynced: (restored || marked || exists(h.RoundsPath())) && b.Role(identity.ID()) == board.Member}
+	settings := store.Settings{Unsynced: (restored || marked || exists(h.RoundsPath())) && b.Role(identity.ID()) != board.Client}
 	if err := store.CreateBoard(h.BoardPath(), storable(inv.records, b.Entries(), origin), settings); err != nil {
 		return err
 	}

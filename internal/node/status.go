@@ -55,7 +55,7 @@ func (n *Node) warnings(v *view) ([]string, error) {
 	for _, err := range n.shareFaults(b.Epochs()) {
 		warn(api.BadShare+"%v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
 	}
-	if v.restored {
+	if v.restored && !n.isDealer(b) {
 		warn("this member was restored, and releases nothing until it has synced with one that was not, or with all the others; `msssd board trust` overrides that")
 	}
 	if len(v.pins) > 0 {
