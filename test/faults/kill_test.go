@@ -175,6 +175,7 @@ func (s *siege) round(victim rig.Node) {
 
 func (s *siege) approval(victim rig.Node) {
 	reason := fmt.Sprint("step ", s.step)
+	s.laptop.Status() // it syncs: a round for a stage that a refresh has ended would be replaced under the operator
 	asking := s.laptop.Start("recover manual --from", victim.Name, "--reason", reason)
 	_, id, _ := strings.Cut(strings.TrimSpace(asking.Await(victim.Name, "msssd approve ")), "msssd approve ")
 	approving := victim.Start("approve", id)
