@@ -2,17 +2,12 @@
 package faults
 
 import (
-	"flag"
-	"fmt"
 	"strings"
 	"testing"
-	"time"
 
 	"msssd/internal/harness"
 	"msssd/test/e2e/rig"
 )
-
-var daemons = flag.Int("daemons", 0, "run TestLargeGroup with this many daemons")
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
@@ -33,24 +28,4 @@ func logged(member rig.Node, event, reason string) bool {
 		}
 	}
 	return false
-}
-
-func TestLargeGroup(t *testing.T) {
-	if *daemons == 0 {
-		t.Skip("give -daemons 50")
-	}
-	last := time.Now()
-	lap := func(what string) {
-		t.Logf("%s: %s", what, time.Since(last).Round(time.Millisecond))
-		last = time.Now()
-	}
-	g := rig.Up(t, *daemons)
-	lap("up")
-	for _, threshold := range []int{*daemons/2 + 1, *daemons} {
-		name := fmt.Sprint("t", threshold)
-		g.Dealer.Deal(name, fmt.Sprint(name, " --auto --allow m1 --threshold ", threshold))
-		lap("deal " + name)
-		g.M(1).Run("recover", name).Prints(name)
-		lap("recover " + name)
-	}
 }
