@@ -56,6 +56,12 @@ type Veto struct {
 	Lifts     *round.ID `cbor:"lifts,omitempty"`
 }
 
+// Forgeable reports whether raw is a CBOR value that an envelope can hold.
+func Forgeable(raw []byte) bool {
+	_, err := cbor.Marshal(cbor.RawMessage(raw))
+	return err == nil && len(raw) > 0
+}
+
 // ForgeRecord signs any CBOR value as the dealer's record.
 func ForgeRecord(body []byte) []byte {
 	return codec.Encode(Envelope{Version: 1, Signature: Identity("dealer").Sign("record", body), Body: body})

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"testing"
 
-	"github.com/fxamacker/cbor/v2"
-
 	gt "msssd/internal/grouptest"
 	"msssd/protocol/board"
 )
@@ -54,7 +52,7 @@ func FuzzSignedBody(f *testing.F) {
 		f.Add([]byte(gt.Unwrap(r.Bytes()).Body))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		if cbor.Wellformed(body) == nil {
+		if gt.Forgeable(body) {
 			exercise(t, g.Board, gt.ForgeRecord(body))
 		}
 	})

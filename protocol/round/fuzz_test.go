@@ -6,8 +6,6 @@ import (
 	"testing"
 	"unicode"
 
-	"github.com/fxamacker/cbor/v2"
-
 	"msssd/crypto/msss"
 	"msssd/internal/codec"
 	gt "msssd/internal/grouptest"
@@ -65,7 +63,7 @@ func FuzzSignedContent(f *testing.F) {
 		f.Add(gt.Unwrap(g.files[name]).Type, message.Author == gt.ID("m1"), []byte(message.Says))
 	}
 	f.Fuzz(func(t *testing.T, messageType string, byMember bool, says []byte) {
-		if author := map[bool]string{true: "m1", false: "laptop"}[byMember]; len(messageType) < 32 && cbor.Wellformed(says) == nil {
+		if author := map[bool]string{true: "m1", false: "laptop"}[byMember]; len(messageType) < 32 && gt.Forgeable(says) {
 			g.exercise(t, gt.Forge(author, g.Board.Group(), messageType, content(says)))
 		}
 	})
