@@ -58,8 +58,8 @@ type Veto struct {
 
 // Forgeable reports whether raw is a CBOR value that an envelope can hold.
 func Forgeable(raw []byte) bool {
-	_, err := cbor.Marshal(cbor.RawMessage(raw))
-	return err == nil && len(raw) > 0
+	_, err := codec.Decode[cbor.RawMessage](raw)
+	return err == nil
 }
 
 // ForgeRecord signs any CBOR value as the dealer's record.

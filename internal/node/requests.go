@@ -103,7 +103,7 @@ func (n *Node) findRound(ctx context.Context, prefix string) (round.ID, error) {
 		id, err = n.matchRound(prefix)
 	}
 	// A name such as "ca" fits an id by chance. One that is a whole short id must not hide its round.
-	if n.view().board.Default(prefix) != nil && (err != nil || len(prefix) < len(id.Short())) {
+	if n.view().board.Default(prefix) != nil && (errors.Is(err, round.ErrNoRound) || err == nil && len(prefix) < len(id.Short())) {
 		return round.ID{}, fault.Input.Errorf("%q is a stage; give the id of a round, from `msssd requests`", prefix)
 	}
 	return id, err
