@@ -34,14 +34,17 @@ func fillUp(t *testing.T, dir string, takeRoom, giveRoom func()) {
 		return err
 	}
 	takeRoom()
-	for appendRecord() == nil {
-		stored++
+	// Only the first failure is certain: bbolt places pages in map order, so the
+	// same write may fit at the next try.
+	untilFull := func(write func() error, count *int, step int) error {
+		for ; ; *count += step {
+			if err := write(); err != nil {
+				return err
+			}
+		}
 	}
-	for logEvents() == nil {
-		logged += 10
-	}
-	wantError(t, appendRecord(), boardPath, "Nothing was stored", "has room")
-	wantError(t, logEvents(), logPath, "Nothing was stored", "has room")
+	wantError(t, untilFull(appendRecord, &stored, 1), boardPath, "Nothing was stored", "has room")
+	wantError(t, untilFull(logEvents, &logged, 10), logPath, "Nothing was stored", "has room")
 	wantError(t, CreateBoard(thirdPath, records, Settings{}), "has room")
 	if left := must(filepath.Glob(filepath.Join(dir, "*third*"))); len(left) > 0 {
 		t.Fatalf("a failed CreateBoard left %v", left)
