@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"msssd/config"
 	"msssd/internal/api"
 	"msssd/internal/home"
 )
@@ -33,12 +34,13 @@ type Finding struct {
 // Node is what the doctor asks of the home's node.
 type Node interface {
 	Status(context.Context, api.Query) (api.Status, error)
+	Stages(context.Context, api.Query) ([]api.Stage, error)
 	Probe(context.Context, api.None) ([]api.Probe, error)
 	VerifyAudit(context.Context, api.AuditHead) (api.AuditHead, error)
 }
 
 // checks lists every check, in the order of the report.
-var checks = []string{"permissions", "disk", "config", "seed", "group", "daemon", "database", "audit", "share", "node", "members", "clock", "board"}
+var checks = []string{"permissions", "disk", "config", "seed", "group", "daemon", "database", "audit", "share", "node", "credentials", "members", "clock", "board"}
 
 // Examine returns at least one finding for every check.
 func Examine(ctx context.Context, h home.Home, node Node) []Finding {
@@ -57,7 +59,10 @@ func Examine(ctx context.Context, h home.Home, node Node) []Finding {
 	return findings
 }
 
-type exam struct{ findings []Finding }
+type exam struct {
+	findings []Finding
+	settings *config.Config // nil while the file does not read
+}
 
 func (e *exam) add(verdict Verdict, check, remedy, format string, args ...any) {
 	e.findings = append(e.findings, Finding{check, verdict, fmt.Sprintf(format, args...), remedy})

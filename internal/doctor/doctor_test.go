@@ -18,6 +18,7 @@ type stagedNode struct {
 
 func (n stagedNode) Status(context.Context, api.Query) (api.Status, error) { return n.status, nil }
 func (n stagedNode) Probe(context.Context, api.None) ([]api.Probe, error)  { return n.probes, nil }
+func (stagedNode) Stages(context.Context, api.Query) ([]api.Stage, error)  { return nil, nil }
 func (stagedNode) VerifyAudit(context.Context, api.AuditHead) (api.AuditHead, error) {
 	return api.AuditHead{}, nil
 }

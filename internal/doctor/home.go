@@ -92,6 +92,7 @@ func (e *exam) config(h home.Home) bool {
 		e.problem("config", "correct the file; until then no daemon can start or reload", "%v", err)
 		return false
 	}
+	e.settings = &settings
 	if command := settings.Notify.Command; len(command) > 0 {
 		if _, err := exec.LookPath(command[0]); err != nil {
 			e.problem("config", "give command under [notify] the full path of a program", "nobody will hear of waiting requests: %v", err)

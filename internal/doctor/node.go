@@ -21,6 +21,9 @@ func (e *exam) node(ctx context.Context, node Node) {
 		e.otherwise("audit", "the chain verifies; entries: %d", head.Entries)
 	}
 	e.standing(status)
+	if e.settings != nil {
+		e.credentials(ctx, node, status, e.settings.Credentials.Map)
+	}
 
 	probes, err := node.Probe(ctx, api.None{})
 	if err != nil {

@@ -4,6 +4,7 @@ package integration
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -41,6 +42,13 @@ func mentions(t *testing.T, text string, phrases ...string) {
 	}
 }
 
+// waitLongForDials keeps a loaded machine from making a member unreachable.
+func waitLongForDials(t *testing.T, home string) {
+	t.Helper()
+	path := filepath.Join(home, "config.toml")
+	putText(t, path, strings.Replace(textOf(t, path), `#dial_timeout = "2s"`, `dial_timeout = "1m"`, 1))
+}
+
 func TestDoctorBeforeJoining(t *testing.T) {
 	t.Parallel()
 	home := filepath.Join(t.TempDir(), "it's new")
@@ -63,9 +71,7 @@ func TestDoctorInAGroup(t *testing.T) {
 	t.Parallel()
 	group := harness.Up(t, 3)
 	for _, name := range []string{"m1", "m3", "dealer"} {
-		// A loaded machine must not make a member unreachable.
-		path := filepath.Join(group.Home(name), "config.toml")
-		putText(t, path, strings.Replace(textOf(t, path), `#dial_timeout = "2s"`, `dial_timeout = "1m"`, 1))
+		waitLongForDials(t, group.Home(name))
 	}
 	group.Testnet("stop", "m1")
 	group.Testnet("start", "m1")
@@ -90,4 +96,27 @@ func TestDoctorInAGroup(t *testing.T) {
 	damage := diagnose(t, group.Home("m3"), "database")[0]
 	mentions(t, damage.Detail, "board.db")
 	mentions(t, damage.Remedy, "msssd join")
+}
+
+func TestDoctorChecksTheCredentialsMap(t *testing.T) {
+	t.Parallel()
+	group := harness.Up(t, 1)
+	group.Deal("anyone", "secret", 1)
+	group.Deal("ours", "A=b\n", 1, "--bundle", "--allow", "m1")
+	group.Deal("theirs", "secret", 1, "--allow", "dealer")
+	mapping := func(volume, stage string) string {
+		return fmt.Sprintf("[[credentials.map]]\nvolume = %q\nstage = %q\n", volume, stage)
+	}
+	const key = "key = \"A\"\n"
+	for _, name := range []string{"m1", "dealer"} {
+		waitLongForDials(t, group.Home(name))
+		group.Configure(name, "[credentials]\nsocket = \"credentials.sock\"\n"+mapping("a", "anyone")+mapping("b", "ours")+key)
+		diagnose(t, group.Home(name))
+	}
+
+	group.Configure("m1", mapping("c", "anyon")+mapping("d", "theirs")+mapping("e", "anyone")+key)
+	problems := diagnose(t, group.Home("m1"), "credentials", "credentials", "credentials")
+	mentions(t, problems[0].Detail, "anyon ", "no live stage")
+	mentions(t, problems[1].Detail, "theirs", "does not allow m1")
+	mentions(t, problems[2].Detail, "anyone", "no bundle")
 }

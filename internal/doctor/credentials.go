@@ -1,0 +1,41 @@
+package doctor
+
+import (
+	"context"
+	"slices"
+
+	"msssd/config"
+	"msssd/internal/api"
+)
+
+// credentials holds the config's mappings against the board. Their callers are
+// told of no failure, so a mistake would otherwise first show at a boot.
+func (e *exam) credentials(ctx context.Context, node Node, status api.Status, mappings []config.Credential) {
+	if len(mappings) == 0 {
+		e.otherwise("credentials", "none are mapped")
+		return
+	}
+	stages, err := node.Stages(ctx, api.Query{Local: true})
+	if err != nil {
+		e.failed("credentials", err, "run `msssd doctor` again")
+		return
+	}
+	for _, m := range mappings {
+		i := slices.IndexFunc(stages, func(s api.Stage) bool { return s.Name == m.Stage && s.Default })
+		switch {
+		case i < 0:
+			e.problem("credentials", "correct [[credentials.map]], or have the dealer deal it; `msssd stages` syncs and lists the names",
+				"%s is mapped, but this node knows no live stage of that name", m.Stage)
+		case !mayAsk(status, stages[i]):
+			e.problem("credentials", "have the dealer run `msssd dealer redeal`, with the whole new list in --allow",
+				"%s is mapped, but does not allow %s to ask", m.Stage, status.Name)
+		case m.Key != "" && stages[i].Kind != "bundle":
+			e.problem("credentials", "remove key from its [[credentials.map]]", "%s is mapped with a key, but is no bundle", m.Stage)
+		}
+	}
+	e.otherwise("credentials", "this node may ask for every mapped stage")
+}
+
+func mayAsk(status api.Status, stage api.Stage) bool {
+	return status.Role == "dealer" || slices.Contains(stage.Allow, status.Name) || (status.Role == "member" && len(stage.Allow) == 0)
+}
