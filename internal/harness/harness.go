@@ -32,6 +32,7 @@ func Main(m *testing.M) {
 		build := exec.Command("go", "build", "-o", binDir+"/", "msssd/cmd/...")
 		build.Stderr = os.Stderr
 		check(build.Run())
+		findModule()
 	}
 	check(os.Setenv("PATH", binDir+string(os.PathListSeparator)+os.Getenv("PATH")))
 	check(os.Unsetenv("MSSSD_HOME"))
@@ -45,7 +46,10 @@ func check(err error) {
 }
 
 // Program returns the path of one of this module's programs.
-func Program(name string) string { return filepath.Join(binDir, name) }
+func Program(name string) string {
+	dependOnSources()
+	return filepath.Join(binDir, name)
+}
 
 // Need returns the path of an outside program. Without it the test is skipped,
 // except in CI, where it fails.
@@ -87,6 +91,7 @@ func Run(t testing.TB, stdin, program string, args ...string) Result {
 // RunCmd runs a prepared command to its end.
 func RunCmd(t testing.TB, cmd *exec.Cmd) Result {
 	t.Helper()
+	dependOnSources()
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &stdout, &stderr, Patience
 	err := cmd.Run()
