@@ -1,6 +1,9 @@
 package api
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Status describes a node and its view of the group.
 type Status struct {
@@ -54,6 +57,15 @@ type Stage struct {
 	Delay     int64    `json:"delay_seconds"`
 	After     string   `json:"after"`   // the name of the stage that it follows
 	Default   bool     `json:"default"` // what its name means without --version
+}
+
+// DefaultStage finds the stage that name means without --version.
+func DefaultStage(stages []Stage, name string) (Stage, bool) {
+	i := slices.IndexFunc(stages, func(s Stage) bool { return s.Name == name && s.Default })
+	if i < 0 {
+		return Stage{}, false
+	}
+	return stages[i], true
 }
 
 // Record describes a record of the board. Lists of them run oldest first.

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -72,10 +71,10 @@ func survey(ctx context.Context, service api.Service, needs []need, local bool) 
 		return nil, nil, err
 	}
 	for _, n := range needs {
-		switch i := slices.IndexFunc(stages, func(s api.Stage) bool { return s.Name == n.stage && s.Default }); {
-		case i < 0:
+		switch stage, found := api.DefaultStage(stages, n.stage); {
+		case !found:
 			unknown = append(unknown, n)
-		case n.asBundle && stages[i].Kind != "bundle":
+		case n.asBundle && stage.Kind != "bundle":
 			return nil, nil, n.notABundle()
 		default:
 			known = append(known, n)

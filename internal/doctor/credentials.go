@@ -21,15 +21,14 @@ func (e *exam) credentials(ctx context.Context, node Node, status api.Status, ma
 		return
 	}
 	for _, m := range mappings {
-		i := slices.IndexFunc(stages, func(s api.Stage) bool { return s.Name == m.Stage && s.Default })
-		switch {
-		case i < 0:
+		switch stage, found := api.DefaultStage(stages, m.Stage); {
+		case !found:
 			e.problem("credentials", "correct [[credentials.map]], or have the dealer deal it; `msssd stages` syncs and lists the names",
 				"%s is mapped, but this node knows no live stage of that name", m.Stage)
-		case !mayAsk(status, stages[i]):
+		case !mayAsk(status, stage):
 			e.problem("credentials", "have the dealer run `msssd dealer redeal`, with the whole new list in --allow",
 				"%s is mapped, but does not allow %s to ask", m.Stage, status.Name)
-		case m.Key != "" && stages[i].Kind != "bundle":
+		case m.Key != "" && stage.Kind != "bundle":
 			e.problem("credentials", "remove key from its [[credentials.map]]", "%s is mapped with a key, but is no bundle", m.Stage)
 		}
 	}
