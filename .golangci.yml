@@ -26,7 +26,6 @@ linters:
             - {pkg: github.com/libp2p, desc: imports point down}
             - {pkg: msssd/p2p, desc: imports point down}
             - {pkg: msssd/config, desc: imports point down}
-            - {pkg: msssd/internal/api, desc: imports point down}
             - {pkg: msssd/internal/home, desc: imports point down}
             - {pkg: msssd/internal/store, desc: imports point down}
         crypto:
@@ -42,7 +41,7 @@ linters:
           deny:
             - {pkg: msssd/p2p, desc: only the node joins p2p and the store}
         below-node:
-          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/internal/store/**", "**/internal/home/**", "**/internal/api/**"]
+          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/internal/store/**", "**/internal/home/**", "**/api/**"]
           deny:
             - {pkg: msssd/internal/node, desc: imports point down}
             - {pkg: msssd/internal/control, desc: imports point down}

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/control"
 	"msssd/internal/home"
 )

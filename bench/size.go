@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/control"
 )
 

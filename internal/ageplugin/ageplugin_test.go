@@ -13,7 +13,7 @@ import (
 	"filippo.io/age"
 	"filippo.io/age/plugin"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/codec"
 	"msssd/internal/fault"
 )

@@ -11,7 +11,7 @@ import (
 
 	"filippo.io/age"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 )
 

@@ -14,8 +14,9 @@ import (
 	"filippo.io/age"
 	"filippo.io/age/plugin"
 
+	"msssd/api"
 	"msssd/config"
-	"msssd/internal/api"
+	"msssd/internal/cli/advice"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
@@ -152,5 +153,5 @@ func (i identity) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
 		return fileKey, err
 	}
 	// A refusal too is an error, not a message and a mismatch: SOPS shows only errors.
-	return nil, errors.New(text.EscapeLines(err.Error()))
+	return nil, errors.New(text.EscapeLines(advice.Explain(err)))
 }

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/text"
 )
 

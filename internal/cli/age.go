@@ -7,8 +7,8 @@ import (
 	"filippo.io/age"
 	"github.com/spf13/cobra"
 
+	"msssd/api"
 	"msssd/internal/ageplugin"
-	"msssd/internal/api"
 	"msssd/internal/home"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/control"
 	"msssd/internal/home"
 )

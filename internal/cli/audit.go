@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 func (a *app) auditCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 func (a *app) boardCommand() *cobra.Command {

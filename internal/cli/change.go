@@ -5,7 +5,7 @@ import (
 	"io"
 	"slices"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // manyRetirements is where a line for each stage gives way to counts.

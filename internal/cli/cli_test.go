@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/control"
 	"msssd/internal/home"
 	"msssd/internal/text"

@@ -4,7 +4,7 @@ import (
 	"context"
 	"path/filepath"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/credentials"
 )
 

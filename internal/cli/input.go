@@ -9,7 +9,7 @@ import (
 	"io/fs"
 	"os"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/carfile"
 	"msssd/internal/fault"
 )

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"

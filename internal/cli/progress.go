@@ -3,7 +3,7 @@ package cli
 import (
 	"sync"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // progress shows a running operation on standard error, a line for each change.

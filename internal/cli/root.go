@@ -14,7 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/internal/api"
+	"msssd/api"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 	"msssd/internal/home"
 	"msssd/internal/study"
@@ -36,7 +37,7 @@ func Main() int {
 		return 0
 	}
 	if !errors.Is(a.stdout.err, syscall.EPIPE) {
-		a.notef("msssd: %v", err)
+		a.notef("msssd: %s", advice.Explain(err))
 	}
 	return int(fault.KindOf(err))
 }

@@ -3,7 +3,7 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 func (a *app) addClientCommand() *cobra.Command {

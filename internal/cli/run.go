@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"

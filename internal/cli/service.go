@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/control"
 	"msssd/internal/metrics"
 	"msssd/internal/sdnotify"

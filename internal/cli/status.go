@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 func localFlag(cmd *cobra.Command, query *api.Query) {

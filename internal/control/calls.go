@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // grace is how long operations get to end by themselves when a node stops.

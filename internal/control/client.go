@@ -13,7 +13,7 @@ import (
 	"os"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/home"
 )

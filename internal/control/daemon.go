@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/home"
 )
 

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/home"
 )
 

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/home"
 )
 

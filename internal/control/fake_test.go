@@ -9,8 +9,8 @@ import (
 
 	"go.uber.org/goleak"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/home"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // A route is one operation, for both ends of the socket.

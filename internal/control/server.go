@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 )
 

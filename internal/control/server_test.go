@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 )
 

@@ -3,7 +3,7 @@ package control
 import (
 	"context"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // service gives a door the methods of api.Service.

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/home"
 )
 

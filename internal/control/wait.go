@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/home"
 )
 

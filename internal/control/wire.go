@@ -10,8 +10,9 @@ package control
 import (
 	"errors"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/carfile"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 )
 
@@ -37,7 +38,7 @@ type wireError struct {
 }
 
 func toWire(err error) *wireError {
-	return &wireError{Message: err.Error(), Code: fault.KindOf(err), Closing: errors.Is(err, api.ErrClosing)}
+	return &wireError{Message: advice.Explain(err), Code: fault.KindOf(err), Closing: errors.Is(err, api.ErrClosing)}
 }
 
 func (e *wireError) Error() string { return e.Message }

@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"msssd/api"
 	"msssd/config"
-	"msssd/internal/api"
 	"msssd/internal/control"
 )
 

@@ -16,8 +16,8 @@ import (
 
 	"go.uber.org/goleak"
 
+	"msssd/api"
 	"msssd/config"
-	"msssd/internal/api"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"msssd/api"
 	"msssd/config"
-	"msssd/internal/api"
 )
 
 // credentials holds the config's mappings against the board. Their callers are

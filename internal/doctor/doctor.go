@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"slices"
 
+	"msssd/api"
 	"msssd/config"
-	"msssd/internal/api"
 	"msssd/internal/home"
 )
 

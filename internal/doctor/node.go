@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 func (e *exam) node(ctx context.Context, node Node) {

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/protocol/round"
 )
 

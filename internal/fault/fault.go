@@ -1,9 +1,12 @@
-// Package fault ties errors to the exit codes that scripts rely on.
+// Package fault makes errors and warnings into values: an exit code that scripts
+// rely on, a stable reason, and fields.
 package fault
 
 import (
 	"errors"
 	"fmt"
+
+	"msssd/api"
 )
 
 // Kind is a class of failure. Its value is the exit code.
@@ -42,6 +45,10 @@ func (k Kind) Wrap(err error) error {
 func KindOf(err error) Kind {
 	if e, ok := errors.AsType[kindError](err); ok {
 		return e.kind
+	}
+	// The code becomes an exit code, and 0 would mean success.
+	if e, ok := errors.AsType[*api.Error](err); ok && e.Code >= api.Failed && e.Code <= api.Unverified {
+		return Kind(e.Code)
 	}
 	return Other
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // Anyone who reaches the port may ask, so all that they can hold is bounded.

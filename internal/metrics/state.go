@@ -6,7 +6,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // Node is what the server asks of a daemon's node.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/store"
 	"msssd/protocol/board"

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/protocol/round"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/store"
 	"msssd/internal/text"

@@ -4,9 +4,9 @@ import (
 	"strings"
 	"testing"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 )

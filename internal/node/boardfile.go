@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/carfile"
 	"msssd/internal/fault"
 	"msssd/protocol/board"

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/msss"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/store"
 	"msssd/protocol/board"

@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/round"

@@ -3,7 +3,7 @@ package node
 import (
 	"context"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/dealer"

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/text"
 	"msssd/protocol/board"
 )

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/armor"
 	"msssd/internal/fault"
 	"msssd/protocol/board"

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/store"
 	"msssd/protocol/board"

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/protocol/round"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/codec"
 	"msssd/p2p"
 	"msssd/protocol/board"

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/carfile"
 	"msssd/internal/codec"
 	"msssd/internal/fault"

@@ -16,9 +16,9 @@ import (
 
 	"go.uber.org/goleak"
 
+	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/home"
 	"msssd/internal/ports"
 	"msssd/p2p"

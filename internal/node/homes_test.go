@@ -5,7 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"msssd/internal/api"
+	"msssd/api"
 )
 
 // homeFiles holds the content of a home's files, by their paths in it.

@@ -13,10 +13,10 @@ import (
 	"strings"
 	"testing"
 
+	"msssd/api"
 	"msssd/crypto/field"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/grouptest"
 	"msssd/protocol/board"

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/msss"
-	"msssd/internal/api"
 	"msssd/internal/armor"
 	"msssd/internal/fault"
 	"msssd/protocol/board"

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/dealer"

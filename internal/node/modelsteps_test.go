@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/bundle"
 	"msssd/internal/fault"
 	"msssd/protocol/board"

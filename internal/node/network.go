@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/store"
 	"msssd/p2p"
 	"msssd/protocol/board"

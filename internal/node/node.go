@@ -10,9 +10,9 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/home"
 	"msssd/internal/store"

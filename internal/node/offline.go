@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/msss"
-	"msssd/internal/api"
 	"msssd/internal/armor"
 	"msssd/internal/fault"
 	"msssd/protocol/board"

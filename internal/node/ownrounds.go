@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/codec"
 	"msssd/internal/fault"
 	"msssd/protocol/board"

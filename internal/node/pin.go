@@ -3,7 +3,7 @@ package node
 import (
 	"context"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/store"
 )

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 )
 

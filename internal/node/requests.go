@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/text"
 	"msssd/protocol/board"

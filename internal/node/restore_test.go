@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/grouptest"
 )
 

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/carfile"
 	"msssd/internal/fault"
 	"msssd/internal/home"

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/store"
 	"msssd/internal/text"
 	"msssd/protocol/board"
@@ -53,7 +53,7 @@ func (n *Node) warnings(v *view) ([]string, error) {
 		warn("this node is no longer on the roster, and the group shuts it out")
 	}
 	for _, err := range n.shareFaults(b.Epochs()) {
-		warn(api.BadShare+"%v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
+		warn(api.BadSharePrefix+"%v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
 	}
 	if v.restored && !n.isDealer(b) {
 		warn("this member was restored, and releases nothing until it has synced with one that was not, or with all the others; `msssd board trust` overrides that")

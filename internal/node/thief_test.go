@@ -6,9 +6,9 @@ import (
 	"slices"
 	"testing"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/round"

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
 	"msssd/protocol/round"

@@ -29,6 +29,10 @@ type view struct {
 
 func (n *Node) view() *view { return n.current.Load() }
 
+// Changed returns a channel that is closed at the next change to the board, the
+// waiting rounds or the config.
+func (n *Node) Changed() <-chan struct{} { return n.view().outdated }
+
 // update publishes a changed copy of the view.
 func (n *Node) update(change func(*view)) {
 	n.viewMu.Lock()

@@ -9,9 +9,9 @@ import (
 	"path/filepath"
 	"runtime"
 
+	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"

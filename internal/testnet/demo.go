@@ -15,7 +15,7 @@ import (
 	"slices"
 	"syscall"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/fault"
 )
 

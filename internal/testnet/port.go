@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/home"
 	"msssd/internal/ports"
 )

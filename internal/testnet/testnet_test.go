@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/api"
 	"msssd/internal/fault"
 	"msssd/internal/ports"
 )

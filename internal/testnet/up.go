@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 	"msssd/internal/ports"
 	"msssd/test/e2e/rig"

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 	"msssd/test/e2e/rig"
 )

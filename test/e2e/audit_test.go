@@ -10,7 +10,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 	"msssd/test/e2e/rig"
 )

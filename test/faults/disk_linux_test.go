@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 	"msssd/test/e2e/rig"
 )

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/test/e2e/rig"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 )
 

@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 )
 

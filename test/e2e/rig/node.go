@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"msssd/internal/api"
+	"msssd/api"
 	"msssd/internal/harness"
 )
 

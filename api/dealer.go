@@ -67,7 +67,9 @@ type Change struct {
 	// Summary says in sentences what changes.
 	Summary  []string `json:"summary"`
 	Warnings []string `json:"warnings"`
-	Records  []string `json:"records"`
+	// Problems are the warnings as values, in the same order.
+	Problems []Problem `json:"problems"`
+	Records  []string  `json:"records"`
 	// Dealt lists the new stages.
 	Dealt []Stage `json:"dealt"`
 	// Retired lists the stages that ended. Old shares still open their boxes.

@@ -8,6 +8,8 @@ type Progress struct {
 	Note    string         `json:"note,omitempty"`
 	Warning string         `json:"warning,omitempty"`
 	Round   *RoundProgress `json:"round,omitempty"`
+	// Problem is the warning as a value.
+	Problem *Problem `json:"problem,omitempty"`
 }
 
 // RoundProgress is the whole state of a round. It is reported at each change,

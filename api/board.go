@@ -25,6 +25,8 @@ type Status struct {
 	// Others are the dealer, the clients, and members of older epochs only.
 	Others   []Node   `json:"others"`
 	Warnings []string `json:"warnings"`
+	// Problems are the warnings as values, in the same order.
+	Problems []Problem `json:"problems"`
 }
 
 // Member is a member of the current epoch.
