@@ -1,7 +1,5 @@
 package api
 
-import "context"
-
 // Progress is news of an operation that is still running. It holds one of a
 // note, a warning and a round.
 type Progress struct {
@@ -35,18 +33,3 @@ type MemberState struct {
 
 // ShortID is the part of a round's id that people read out.
 func ShortID(id string) string { return id[:min(len(id), 8)] }
-
-type progressKey struct{}
-
-// WithProgress has operations under ctx call report, from any goroutine, until
-// they return.
-func WithProgress(ctx context.Context, report func(Progress)) context.Context {
-	return context.WithValue(ctx, progressKey{}, report)
-}
-
-// Report hands p to whoever listens on ctx.
-func Report(ctx context.Context, p Progress) {
-	if report, ok := ctx.Value(progressKey{}).(func(Progress)); ok {
-		report(p)
-	}
-}

@@ -13,6 +13,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 )
 
 // anyHybrid reports whether a file is for any age1pq1 recipient. Which one, the
@@ -106,7 +107,7 @@ func (k *keyring) open(ctx context.Context, v version) ([]age.Identity, error) {
 	}
 	identities, err := age.ParseIdentities(bytes.NewReader(secret.Data))
 	if err != nil { // which may quote the secret
-		api.Report(ctx, api.Progress{Warning: fmt.Sprintf("version %d of %q is no age identity", secret.Version, secret.Stage)})
+		progress.Report(ctx, api.Progress{Warning: fmt.Sprintf("version %d of %q is no age identity", secret.Version, secret.Stage)})
 		return nil, age.ErrIncorrectIdentity
 	}
 	return identities, nil

@@ -20,6 +20,7 @@ import (
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
+	"msssd/internal/progress"
 	"msssd/internal/text"
 )
 
@@ -147,7 +148,7 @@ func (i identity) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
 	var fileKey []byte
 	keys, err := i.run.keyring(i.pointer)
 	if err == nil {
-		fileKey, err = keys.unwrap(api.WithProgress(i.run.ctx, i.run.screen.progress), i.pointer, stanzas)
+		fileKey, err = keys.unwrap(progress.To(i.run.ctx, i.run.screen.progress), i.pointer, stanzas)
 	}
 	if err == nil || errors.Is(err, age.ErrIncorrectIdentity) {
 		return fileKey, err

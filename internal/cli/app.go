@@ -26,13 +26,13 @@ type app struct {
 	json                    bool
 
 	door     *control.Door // see service
-	progress *progress
+	progress *progressLines
 	warned   sync.Map
 }
 
 func newApp() *app {
 	a := &app{stdin: os.Stdin, stderr: os.Stderr, stdout: &checkedWriter{Writer: os.Stdout}}
-	a.progress = &progress{app: a}
+	a.progress = &progressLines{app: a}
 	return a
 }
 

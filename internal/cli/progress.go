@@ -6,8 +6,8 @@ import (
 	"msssd/api"
 )
 
-// progress shows a running operation on standard error, a line for each change.
-type progress struct {
+// progressLines shows a running operation on standard error, a line for each change.
+type progressLines struct {
 	app    *app
 	mu     sync.Mutex
 	rounds map[string]map[string]api.MemberState // by round id, then member
@@ -15,7 +15,7 @@ type progress struct {
 	open   string                                // a round that would outlive this command
 }
 
-func (p *progress) show(news api.Progress) {
+func (p *progressLines) show(news api.Progress) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
@@ -28,7 +28,7 @@ func (p *progress) show(news api.Progress) {
 	}
 }
 
-func (p *progress) showRound(round api.RoundProgress) {
+func (p *progressLines) showRound(round api.RoundProgress) {
 	shown, known := p.rounds[round.ID]
 	if !known {
 		if p.rounds == nil {
@@ -59,7 +59,7 @@ func (p *progress) showRound(round api.RoundProgress) {
 	}
 }
 
-func (p *progress) heading(round api.RoundProgress) {
+func (p *progressLines) heading(round api.RoundProgress) {
 	p.last = round.ID
 	resumed := ""
 	if round.Resumed {
@@ -69,7 +69,7 @@ func (p *progress) heading(round api.RoundProgress) {
 }
 
 // openRound returns the short id of the waiting round last seen unfinished.
-func (p *progress) openRound() string {
+func (p *progressLines) openRound() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return api.ShortID(p.open)

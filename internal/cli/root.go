@@ -14,10 +14,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/api"
 	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 	"msssd/internal/home"
+	"msssd/internal/progress"
 	"msssd/internal/study"
 )
 
@@ -32,7 +32,7 @@ func Main() int {
 
 	paceCollector(0)
 	a := newApp()
-	err := a.execute(api.WithProgress(ctx, a.progress.show), os.Args[1:])
+	err := a.execute(progress.To(ctx, a.progress.show), os.Args[1:])
 	if err == nil {
 		return 0
 	}

@@ -18,6 +18,7 @@ import (
 	"msssd/internal/fault"
 	"msssd/internal/home"
 	"msssd/internal/node"
+	"msssd/internal/progress"
 )
 
 // levelOverride returns the log level of flag, else of MSSSD_LOG, else nil.
@@ -92,7 +93,7 @@ func (a *app) newDaemon(ctx context.Context, level string) (d *daemon, err error
 }
 
 func (d *daemon) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
-	release, err := control.Claim(api.WithProgress(ctx, func(api.Progress) {
+	release, err := control.Claim(progress.To(ctx, func(api.Progress) {
 		d.log.Info("waiting for a command to finish with the home")
 	}), d.home)
 	if err != nil {

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"msssd/api"
 	"msssd/internal/control"
+	"msssd/internal/health"
 	"msssd/internal/metrics"
 	"msssd/internal/sdnotify"
 )
@@ -31,7 +31,7 @@ func (d *daemon) supervise() supervision {
 	return s
 }
 
-func (s supervision) observer() api.Observer {
+func (s supervision) observer() health.Observer {
 	if s.rounds == nil {
 		return nil
 	}

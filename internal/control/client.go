@@ -13,9 +13,9 @@ import (
 	"os"
 	"time"
 
-	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/home"
+	"msssd/internal/progress"
 )
 
 var (
@@ -117,7 +117,7 @@ func readLines[Out any](ctx context.Context, body io.Reader) (out Out, err error
 		case l.Error != nil:
 			return out, l.Error.restore()
 		case l.Progress != nil:
-			api.Report(ctx, *l.Progress)
+			progress.Report(ctx, *l.Progress)
 		case l.Result != nil:
 			return *l.Result, nil
 		default:

@@ -12,6 +12,7 @@ import (
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/home"
+	"msssd/internal/progress"
 )
 
 // Options say how a door opens a node of its own. While the socket answers,
@@ -59,7 +60,7 @@ func (d *Door) Close(ctx context.Context) error {
 		return nil
 	}
 	return d.own.close(sync.OnceFunc(func() {
-		api.Report(ctx, api.Progress{Note: "Staying until another command that uses this home has finished."})
+		progress.Report(ctx, api.Progress{Note: "Staying until another command that uses this home has finished."})
 	}))
 }
 

@@ -15,6 +15,7 @@ import (
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/home"
+	"msssd/internal/progress"
 )
 
 func TestDaemonNeedsNoSeedOrConfig(t *testing.T) {
@@ -99,7 +100,7 @@ func TestHostStaysForItsGuest(t *testing.T) {
 	<-begun
 	staying := make(chan api.Progress, 1)
 	closed := inBackground(func() error {
-		return host.Close(api.WithProgress(t.Context(), func(p api.Progress) { staying <- p }))
+		return host.Close(progress.To(t.Context(), func(p api.Progress) { staying <- p }))
 	})
 	<-staying
 	wantName(t, doorTo(t, h, nil), "host")

@@ -16,6 +16,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 )
 
 // ioTimeout bounds reading a request and writing one line, so that a suspended
@@ -154,7 +155,7 @@ func (r route[In, Out]) serve(s *Server, w http.ResponseWriter, req *http.Reques
 	if http.NewResponseController(w).Flush() != nil {
 		return // the caller cannot learn that the operation began, so it must not
 	}
-	ctx = api.WithProgress(ctx, func(p api.Progress) { out.send(line[Out]{Progress: &p}) })
+	ctx = progress.To(ctx, func(p api.Progress) { out.send(line[Out]{Progress: &p}) })
 	if result, err := r.run(s.service, ctx, in); err != nil {
 		out.send(line[Out]{Error: toWire(blame(ctx, err, r.resumable()))})
 	} else {

@@ -16,6 +16,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 )
 
 func TestSecretAndProgressCrossTheSocket(t *testing.T) {
@@ -25,11 +26,11 @@ func TestSecretAndProgressCrossTheSocket(t *testing.T) {
 	}
 	h, heard := newHome(t), make(chan string)
 	daemon(t, h, &fake{recover: func(ctx context.Context, in api.RecoverRequest) (api.Secret, error) {
-		api.Report(ctx, api.Progress{Note: "first"})
+		progress.Report(ctx, api.Progress{Note: "first"})
 		// The result waits until the note has arrived, so a buffered one would hang.
 		return api.Secret{Stage: in.Stage + " " + <-heard, Data: secret}, nil
 	}})
-	ctx := api.WithProgress(t.Context(), func(p api.Progress) { heard <- p.Note })
+	ctx := progress.To(t.Context(), func(p api.Progress) { heard <- p.Note })
 	got, err := doorTo(t, h, nil).Recover(ctx, api.RecoverRequest{Stage: "root-ca"})
 	if err != nil || got.Stage != "root-ca first" || !bytes.Equal(got.Data, secret) {
 		t.Fatalf("got %q with %d bytes, %v", got.Stage, len(got.Data), err)

@@ -9,6 +9,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/home"
+	"msssd/internal/progress"
 )
 
 // A wait paces the attempts to get at a home that another process has.
@@ -27,7 +28,7 @@ func (w *wait) pause(ctx context.Context, h home.Home) error {
 	}
 	if waited > 5*time.Second && !w.noted {
 		w.noted = true
-		api.Report(ctx, api.Progress{Note: fmt.Sprintf("Waiting for %s, which has %s.", holder(h), h.Dir)})
+		progress.Report(ctx, api.Progress{Note: fmt.Sprintf("Waiting for %s, which has %s.", holder(h), h.Dir)})
 	}
 	select {
 	case <-time.After(time.Millisecond + rand.N(min(time.Millisecond+waited/4, 50*time.Millisecond))):

@@ -19,6 +19,7 @@ import (
 	"msssd/api"
 	"msssd/config"
 	"msssd/internal/control"
+	"msssd/internal/progress"
 )
 
 const (
@@ -148,7 +149,7 @@ func (s *Server) secret(ctx context.Context, who caller, mapping config.Credenti
 	ctx, cancel := context.WithDeadline(ctx, time.Now().Add(timeout).Add(grace))
 	defer cancel()
 	var once sync.Once
-	ctx = api.WithProgress(ctx, func(news api.Progress) {
+	ctx = progress.To(ctx, func(news api.Progress) {
 		if round := news.Round; round != nil && round.Waits {
 			once.Do(func() {
 				s.log.Info("a credential waits for the members", "caller", who.String(), "stage", round.Stage, "round", api.ShortID(round.ID))

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/internal/health"
 )
 
 // stagedNode reports what real processes on one machine cannot: other clocks, and a cheating dealer.
@@ -34,7 +35,7 @@ func TestFindings(t *testing.T) {
 		"clock problem the clock of m2 is 1h0m0s ahead":  skewed(time.Hour, 0),
 		"clock problem this machine's clock is 6m0s beh": skewed(6*time.Minute, 6*time.Minute+time.Second),
 		"board warning this node holds":                  {member, []api.Probe{{Name: "m2", Behind: true, Skew: 40 * time.Second, Latency: time.Minute}}},
-		"share problem BAD SHARE":                        {status: api.Status{Role: "member", PID: 7, Warnings: []string{api.BadSharePrefix + "epoch 2"}}},
+		"share problem BAD SHARE":                        {status: api.Status{Role: "member", PID: 7, Warnings: []string{health.BadSharePrefix + "epoch 2"}}},
 		"node problem m1 is no longer":                   {status: api.Status{Name: "m1", Role: "none", Warnings: []string{"shut out"}}},
 	} {
 		var e exam

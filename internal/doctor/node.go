@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"msssd/api"
+	"msssd/internal/health"
 )
 
 func (e *exam) node(ctx context.Context, node Node) {
@@ -52,7 +53,7 @@ func (e *exam) daemon(status api.Status) {
 // standing sorts what the node says of itself.
 func (e *exam) standing(status api.Status) {
 	for _, warning := range status.Warnings {
-		if api.IsBadShare(warning) {
+		if health.IsBadShare(warning) {
 			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", warning)
 		} else if fact, remedy := split(warning, "if that is not intended, correct config.toml or ask the dealer"); status.Role != "none" {
 			e.warning("node", remedy, "%s", fact)

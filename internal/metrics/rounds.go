@@ -8,7 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 )
 
-// Rounds counts and times rounds. It is an api.Observer.
+// Rounds counts and times rounds. It is an health.Observer.
 type Rounds struct{ asked, answered tally }
 
 // NewRounds starts every outcome at 0, so that a rate sees its first case.

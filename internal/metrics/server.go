@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"msssd/api"
+	"msssd/internal/health"
 )
 
 // Anyone who reaches the port may ask, so all that they can hold is bounded.
@@ -71,13 +72,13 @@ func handler(opts Options) http.Handler {
 
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, Timeout: writePatience}))
-	mux.Handle("GET /healthz", health(opts.Alive))
-	mux.Handle("GET /readyz", health(opts.ready))
+	mux.Handle("GET /healthz", healthCheck(opts.Alive))
+	mux.Handle("GET /readyz", healthCheck(opts.ready))
 	return mux
 }
 
 // health runs one check at a time, so that strangers cannot crowd the operator off the control socket.
-func health(check func(context.Context) error) http.Handler {
+func healthCheck(check func(context.Context) error) http.Handler {
 	turn := make(chan struct{}, 1)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		select {
@@ -104,12 +105,12 @@ func (opts Options) ready(ctx context.Context) error {
 		return err
 	case status.Role == "none":
 		return errors.New("this node is no longer on the roster")
-	case slices.ContainsFunc(status.Warnings, api.IsBadShare):
+	case slices.ContainsFunc(status.Warnings, health.IsBadShare):
 		return errors.New("this member's share fails its check")
 	}
 	margins := opts.Node.Margins()
 	all := len(margins)
-	if short := slices.DeleteFunc(margins, func(m api.Margin) bool { return m.Margin >= 0 }); len(short) > 0 {
+	if short := slices.DeleteFunc(margins, func(m health.Margin) bool { return m.Margin >= 0 }); len(short) > 0 {
 		return fmt.Errorf("too few members are connected for %d of %d stages, such as %q", len(short), all, short[0].Stage)
 	}
 	return nil

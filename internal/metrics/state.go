@@ -7,12 +7,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"msssd/api"
+	"msssd/internal/health"
 )
 
 // Node is what the server asks of a daemon's node.
 type Node interface {
 	Status(context.Context, api.Query) (api.Status, error)
-	Margins() []api.Margin
+	Margins() []health.Margin
 }
 
 // state reads the node at each scrape, so a retired stage or node leaves no series behind.

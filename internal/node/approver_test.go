@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"msssd/api"
+	"msssd/internal/progress"
 	"msssd/protocol/round"
 )
 
@@ -18,7 +19,7 @@ func (g *testGroup) approving() context.Context {
 	outer := bounded(g.t)
 	ctx, cancel := context.WithCancelCause(outer)
 	g.t.Cleanup(func() { cancel(nil) })
-	return api.WithProgress(ctx, func(p api.Progress) {
+	return progress.To(ctx, func(p api.Progress) {
 		if p.Round == nil {
 			return
 		}

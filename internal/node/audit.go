@@ -9,6 +9,7 @@ import (
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 	"msssd/internal/store"
 	"msssd/internal/text"
 	"msssd/protocol/board"
@@ -45,13 +46,13 @@ func (n *Node) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage, erro
 func (n *Node) warnOfUnknownFilter(ctx context.Context, q api.AuditQuery) {
 	b := n.view().full
 	if q.Stage != "" && len(b.History(q.Stage)) == 0 {
-		api.Report(ctx, api.Progress{Warning: fmt.Sprintf("the board has never had a stage %q: check the spelling", q.Stage)})
+		progress.Report(ctx, api.Progress{Warning: fmt.Sprintf("the board has never had a stage %q: check the spelling", q.Stage)})
 	}
 	meant := func(node board.Node) bool { return names(q.Requester, node.Name, node.ID()) }
 	if q.Requester != "" && !slices.ContainsFunc(b.Entries(), func(e *board.Entry) bool {
 		return e.Genesis != nil && meant(e.Genesis.Dealer) || e.Client != nil && meant(*e.Client) || e.Epoch != nil && slices.ContainsFunc(e.Epoch.Members, meant)
 	}) {
-		api.Report(ctx, api.Progress{Warning: fmt.Sprintf("the board has never had a node %q: check the spelling", q.Requester)})
+		progress.Report(ctx, api.Progress{Warning: fmt.Sprintf("the board has never had a node %q: check the spelling", q.Requester)})
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 	"msssd/protocol/round"
 )
 
@@ -94,7 +95,7 @@ func (s *site) begin(req api.RecoverRequest) *attempt {
 	n := s.Node
 	go func() {
 		defer close(a.done)
-		a.secret, a.err = n.Recover(api.WithProgress(ctx, a.hear), req)
+		a.secret, a.err = n.Recover(progress.To(ctx, a.hear), req)
 	}()
 	s.t.Cleanup(a.abandon)
 	return a

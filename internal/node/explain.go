@@ -10,6 +10,7 @@ import (
 	"msssd/api"
 	"msssd/crypto/msss"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -36,7 +37,7 @@ func (c *collection) showProgress(ctx context.Context) {
 	}
 	if p := c.progress(); !slices.Equal(p.Members, c.reported) {
 		c.reported = p.Members
-		api.Report(ctx, api.Progress{Round: &p})
+		progress.Report(ctx, api.Progress{Round: &p})
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"msssd/config"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
+	"msssd/internal/health"
 	"msssd/internal/home"
 	"msssd/internal/store"
 	"msssd/protocol/board"
@@ -27,7 +28,7 @@ type Options struct {
 	Log    *slog.Logger // may be nil
 	// Serve makes a daemon. Any other node starts its host only when it needs one.
 	Serve    bool
-	Observer api.Observer // may be nil
+	Observer health.Observer // may be nil
 }
 
 // Node is one open home. It is safe for concurrent use.
@@ -37,7 +38,7 @@ type Node struct {
 	log      *slog.Logger
 	serve    bool
 	readOnly bool
-	observer api.Observer
+	observer health.Observer
 
 	records *store.Board
 	rounds  *store.Rounds

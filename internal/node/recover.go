@@ -11,6 +11,7 @@ import (
 	"msssd/api"
 	"msssd/crypto/msss"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -190,14 +191,14 @@ func (c *collection) open(ctx context.Context, previous msss.Link) (msss.Recover
 // warn tells the user, and a daemon's log too.
 func (n *Node) warn(ctx context.Context, format string, args ...any) {
 	message := fmt.Sprintf(format, args...)
-	api.Report(ctx, api.Progress{Warning: message})
+	progress.Report(ctx, api.Progress{Warning: message})
 	if n.serve {
 		n.log.Warn(message)
 	}
 }
 
 func note(ctx context.Context, format string, args ...any) {
-	api.Report(ctx, api.Progress{Note: fmt.Sprintf(format, args...)})
+	progress.Report(ctx, api.Progress{Note: fmt.Sprintf(format, args...)})
 }
 
 func (n *Node) observeRecovery(err error, took time.Duration) {

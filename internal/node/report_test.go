@@ -9,6 +9,8 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/health"
+	"msssd/internal/progress"
 )
 
 func TestAFollowerHasTheMarginOfItsChain(t *testing.T) {
@@ -22,7 +24,7 @@ func TestAFollowerHasTheMarginOfItsChain(t *testing.T) {
 		t.Fatalf("the drill gave %+v", drill)
 	}
 	eventually(t, "both margins at 0", func() bool {
-		return slices.Equal(g.m(1).Margins(), []api.Margin{{Stage: "first"}, {Stage: "second"}})
+		return slices.Equal(g.m(1).Margins(), []health.Margin{{Stage: "first"}, {Stage: "second"}})
 	})
 }
 
@@ -52,7 +54,7 @@ func TestALongRefreshReportsProgressAndRevokesNothing(t *testing.T) {
 		g.deal(fmt.Sprint("s", i), automatic(1, "laptop"))
 	}
 	var notes []string
-	must(g.dealer.Refresh(api.WithProgress(bounded(t), func(p api.Progress) { notes = append(notes, p.Note) }), api.RefreshRequest{}))
+	must(g.dealer.Refresh(progress.To(bounded(t), func(p api.Progress) { notes = append(notes, p.Note) }), api.RefreshRequest{}))
 	wantText(t, strings.Join(notes, "\n"), "opened 10 of 20 stages", "dealt 20 of 20 stages")
 
 	must(g.dealer.Revoke(bounded(t), api.RevokeRequest{Stages: []string{"s19"}}))

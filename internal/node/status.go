@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/internal/health"
 	"msssd/internal/store"
 	"msssd/internal/text"
 	"msssd/protocol/board"
@@ -53,7 +54,7 @@ func (n *Node) warnings(v *view) ([]string, error) {
 		warn("this node is no longer on the roster, and the group shuts it out")
 	}
 	for _, err := range n.shareFaults(b.Epochs()) {
-		warn(api.BadSharePrefix+"%v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
+		warn(health.BadSharePrefix+"%v; this member refuses every stage of that epoch until the dealer runs `msssd dealer refresh`", err)
 	}
 	if v.restored && !n.isDealer(b) {
 		warn("this member was restored, and releases nothing until it has synced with one that was not, or with all the others; `msssd board trust` overrides that")
@@ -116,7 +117,7 @@ func (n *Node) Log(context.Context, api.None) ([]api.Record, error) {
 
 // Margins returns, for each name, how many connected members its default
 // version has beyond its threshold, or a stage that it follows if that is fewer.
-func (n *Node) Margins() []api.Margin {
+func (n *Node) Margins() []health.Margin {
 	b := n.view().board
 	connected := map[board.CID]int{}
 	for _, e := range b.Epochs() {
@@ -126,14 +127,14 @@ func (n *Node) Margins() []api.Margin {
 			}
 		}
 	}
-	var margins []api.Margin
+	var margins []health.Margin
 	for _, s := range b.Stages() {
 		if len(margins) == 0 || margins[len(margins)-1].Stage != s.Name {
 			margin := math.MaxInt
 			for _, link := range b.Chain(s) {
 				margin = min(margin, connected[link.Epoch]-link.Threshold)
 			}
-			margins = append(margins, api.Margin{Stage: s.Name, Margin: margin})
+			margins = append(margins, health.Margin{Stage: s.Name, Margin: margin})
 		}
 	}
 	return margins

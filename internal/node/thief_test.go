@@ -10,6 +10,7 @@ import (
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
 	"msssd/internal/fault"
+	"msssd/internal/progress"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -57,7 +58,7 @@ func TestThiefNeedsApprovalForEveryStage(t *testing.T) {
 
 	ctx, cancel := context.WithCancel(bounded(t))
 	defer cancel()
-	ctx = api.WithProgress(ctx, func(p api.Progress) {
+	ctx = progress.To(ctx, func(p api.Progress) {
 		if p.Round != nil && !slices.ContainsFunc(p.Round.Members, func(m api.MemberState) bool { return m.State != string(round.Holds) }) {
 			cancel()
 		}

@@ -13,6 +13,7 @@ import (
 	"msssd/api"
 	"msssd/internal/home"
 	"msssd/internal/ports"
+	"msssd/internal/progress"
 )
 
 // securePort moves a home to a new port if another program took its own while it
@@ -44,7 +45,7 @@ func (n *Net) securePort(ctx context.Context, name string) error {
 	for i, old := range addresses(port) {
 		settings = bytes.ReplaceAll(settings, []byte(old), []byte(addresses(hold.Port)[i]))
 	}
-	api.Report(ctx, api.Progress{Warning: fmt.Sprintf("port %d is taken, so %s moves to %d", port, name, hold.Port)})
+	progress.Report(ctx, api.Progress{Warning: fmt.Sprintf("port %d is taken, so %s moves to %d", port, name, hold.Port)})
 	return home.WriteFile(h.ConfigPath(), settings)
 }
 

@@ -1,4 +1,5 @@
-package api
+// Package health holds what a node tells those who monitor it.
+package health
 
 import "time"
 
