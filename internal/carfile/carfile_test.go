@@ -14,9 +14,13 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"github.com/ipfs/go-cid"
 	"github.com/ipld/go-car/v2"
+	"github.com/ipld/go-car/v2/storage"
 
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 var sample = [][]byte{{0x01}, {0x61, 'a'}, {0x82, 0x01, 0x02}}
@@ -49,7 +53,7 @@ func section(prefix string, data []byte) []byte {
 func wantRefusal(t *testing.T, r io.Reader, cause string) {
 	t.Helper()
 	blocks, err := Read(r)
-	if blocks != nil || fault.KindOf(err) != fault.Input || !strings.Contains(err.Error(), cause) {
+	if blocks != nil || fault.KindOf(err) != fault.Input || !errors.Is(err, reason.BadBoardFile) || !strings.Contains(advice.Explain(err), cause) {
 		t.Fatalf("got %d blocks and %v, want a refusal with %q", len(blocks), err, cause)
 	}
 }
@@ -59,6 +63,33 @@ func TestEncodingIsCARv1(t *testing.T) {
 	const want = "3a" + "a265726f6f747381d82a582500" + cid + "6776657273696f6e01" + "25" + cid + "01"
 	if got := hex.EncodeToString(export(t, sample[:1])); got != want {
 		t.Fatalf("got %s", got)
+	}
+}
+
+// The lengths straddle those at which a length takes another byte.
+func TestFilesAreThoseOfGoCar(t *testing.T) {
+	blocks := slices.Concat(sample, sample[:1])
+	for _, size := range []int{0, 127 - cidSize, 128 - cidSize, 1<<14 - 1 - cidSize, 1<<14 - cidSize, 1 << 21} {
+		blocks = append(blocks, make([]byte, size))
+	}
+	for heads := 1; heads <= len(blocks); heads++ {
+		var roots [][32]byte
+		var rootCIDs []cid.Cid
+		for _, block := range blocks[:heads] {
+			roots = append(roots, sha256.Sum256(block))
+			rootCIDs = append(rootCIDs, cid.MustParse([]byte(cidKey(sha256.Sum256(block)))))
+		}
+		var ours, theirs bytes.Buffer
+		file, err := storage.NewWritable(&theirs, rootCIDs, car.WriteAsCarV1(true))
+		for _, block := range blocks {
+			err = errors.Join(err, file.Put(t.Context(), cidKey(sha256.Sum256(block)), block))
+		}
+		if err := errors.Join(err, Write(&ours, roots, each(blocks))); err != nil || !bytes.Equal(ours.Bytes(), theirs.Bytes()) {
+			t.Fatalf("with %d heads the files differ: %v", heads, err)
+		}
+		if got, err := Read(&theirs); err != nil || len(got) != len(blocks)-1 {
+			t.Fatalf("with %d heads, read %d blocks: %v", heads, len(got), err)
+		}
 	}
 }
 
@@ -94,6 +125,7 @@ func TestRefusalsGiveTheCause(t *testing.T) {
 		"record 3 is cut short":        file[:len(file)-1],
 		"record 4 is cut short":        slices.Concat(file, []byte("\n")),
 		"record 3 does not match":      slices.Concat(file[:len(file)-1], []byte{9}),
+		"record 4 is damaged":          slices.Concat(file, []byte("\xa5\x00"), section(cidPrefix, sample[0])[1:]), // a padded length
 		"record 4 is not DAG-CBOR":     slices.Concat(file, section("\x01\x55\x12\x20", []byte("raw"))),
 		"record 4 is damaged or over":  slices.Concat(file, section(cidPrefix, make([]byte, maxBlock+1))),
 		"record 3 is damaged or over ": binary.AppendUvarint(file[:last:last], 1<<60),
