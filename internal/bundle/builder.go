@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"strings"
 
+	"msssd/api"
 	"msssd/internal/codec"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/internal/text"
 )
 
@@ -35,13 +37,17 @@ func (b *builder) add(line int, key, value string) error {
 
 func (b *builder) finish() (Bundle, error) {
 	if len(b.entries) == 0 {
-		return Bundle{}, fault.Input.Errorf("the bundle has no values: write KEY=VALUE lines or a JSON object")
+		return Bundle{}, badBundle("the bundle has no values: write KEY=VALUE lines or a JSON object")
 	}
 	return Bundle{func() *contents { return &b.contents }}, nil
 }
 
+func badBundle(format string, args ...any) error {
+	return fault.Input.Because(reason.BadBundle, api.Fields{}, format, args...)
+}
+
 func errorAt(line int, problem string) error {
-	return fault.Input.Errorf("line %d: %s", line, problem)
+	return badBundle("line %d: %s", line, problem)
 }
 
 func lineOf(source string, offset int) int { return 1 + strings.Count(source[:offset], "\n") }

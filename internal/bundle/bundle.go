@@ -14,8 +14,6 @@ import (
 	"strings"
 
 	"msssd/internal/codec"
-	"msssd/internal/fault"
-	"msssd/internal/text"
 )
 
 const (
@@ -53,13 +51,10 @@ type stored struct {
 // Parse reads a .env file or a flat JSON object.
 func Parse(file []byte) (Bundle, error) {
 	if len(file) > maxFile {
-		return Bundle{}, fault.Input.Errorf("the bundle's file is larger than %d MiB: split it", maxFile>>20)
+		return Bundle{}, badBundle("the bundle's file is larger than %d MiB: split it", maxFile>>20)
 	}
-	source, err := text.Decode(file)
+	source, err := sourceOf(file)
 	if err != nil {
-		return Bundle{}, fault.Input.Wrap(err)
-	}
-	if source, err = normalize(source); err != nil {
 		return Bundle{}, err
 	}
 	parse := parseEnv
@@ -72,24 +67,9 @@ func Parse(file []byte) (Bundle, error) {
 	}
 	bundle, err := b.finish()
 	if size := len(bundle.Encode()); size > maxStored {
-		return Bundle{}, fault.Input.Errorf("the bundle takes %d bytes and a stage holds %d: split it", size, maxStored)
+		return Bundle{}, badBundle("the bundle takes %d bytes and a stage holds %d: split it", size, maxStored)
 	}
 	return bundle, err
-}
-
-// normalize makes every line end in a line feed alone.
-func normalize(source string) (string, error) {
-	if !strings.Contains(source, "\n") {
-		source = strings.ReplaceAll(source, "\r", "\n")
-	}
-	source = strings.ReplaceAll(source, "\r\n", "\n")
-	if at := strings.IndexByte(source, 0); at >= 0 {
-		return "", errorAt(lineOf(source, at), "a NUL byte, so this is a binary file or mixes encodings: save it as UTF-8")
-	}
-	if at := strings.IndexByte(source, '\r'); at >= 0 {
-		return "", errorAt(lineOf(source, at), `a carriage return that may or may not end the line: remove it, or write it as \r in a JSON bundle`)
-	}
-	return source, nil
 }
 
 // Encode returns the form in which a stage holds the bundle.
@@ -99,7 +79,7 @@ func (b Bundle) Encode() []byte { return codec.Encode(stored{version, b.open().e
 func Decode(raw []byte) (Bundle, error) {
 	s, err := codec.DecodeVersioned[stored](raw, version)
 	if _, unknown := errors.AsType[*codec.VersionError](err); unknown {
-		return Bundle{}, fault.Input.Errorf("the bundle's %w", err)
+		return Bundle{}, badBundle("the bundle's %w", err)
 	}
 	var b builder
 	for i := 0; err == nil && i < len(s.Entries); i++ {
@@ -107,7 +87,7 @@ func Decode(raw []byte) (Bundle, error) {
 	}
 	if err != nil {
 		// The cause may quote bytes of the secret.
-		return Bundle{}, fault.Input.Errorf("the secret is not a valid bundle")
+		return Bundle{}, badBundle("the secret is not a valid bundle")
 	}
 	return b.finish()
 }

@@ -92,6 +92,7 @@ var refused = map[string]string{
 	"A=\u00a0's3cret'":                   "line 1: the value holds an invisible",
 	"A=s3cret\u200bx":                    "line 1: the value holds an invisible",
 	"A=1\nB=s3cret\xe4":                  "line 2: not valid UTF-8",
+	"A\x00=s3cret":                       "line 1: a NUL",
 	"A=1\nB=s3cret\rC=2\n":               "line 2: a carriage return",
 	"A=s3cret-and-more\nB\x00=\x001\x00": "line 2: a NUL",
 
@@ -132,7 +133,7 @@ func mustParse(t *testing.T, file string) Bundle {
 func TestParseHoweverTheFileIsSaved(t *testing.T) {
 	for source, want := range accepted {
 		for _, lineEnd := range []string{"\n", "\r\n", "\r"} {
-			for encoding, file := range texttest.Encodings(strings.ReplaceAll(source, "\n", lineEnd)) {
+			for encoding, file := range texttest.BundleEncodings(strings.ReplaceAll(source, "\n", lineEnd)) {
 				b, err := Parse(file)
 				if got := flatten(b); err != nil || !slices.Equal(got, want) {
 					t.Errorf("%q in %s with %q: got %q, %v", source, encoding, lineEnd, got, err)

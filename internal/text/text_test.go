@@ -48,11 +48,13 @@ func TestDecodeReadsEveryEncoding(t *testing.T) {
 
 func TestDecodeRefusesBrokenText(t *testing.T) {
 	for file, want := range map[string]string{
-		"a\np\xe4ss":                    "line 2: not valid UTF-8",
-		"\xff\xfea\x00\n\x00b":          "line 2: not valid UTF-16",
-		"\xff\xfe\x00\xd8a\x00":         "line 1: not valid UTF-16",
-		"\xfe\xff\x00a\xdc\x00":         "line 1: not valid UTF-16",
-		"\xff\xfe\x00\x00a\x00\x00\x00": "UTF-32",
+		"a\np\xe4ss":                     "line 2: not valid UTF-8",
+		"\ufffd\n\xef\xbf":               "line 2: not valid UTF-8",
+		"\xff\xfe\xfd\xff\n\x00\x00\xd8": "line 2: not valid UTF-16",
+		"\xff\xfea\x00\n\x00b":           "line 2: not valid UTF-16",
+		"\xff\xfe\x00\xd8a\x00":          "line 1: not valid UTF-16",
+		"\xfe\xff\x00a\xdc\x00":          "line 1: not valid UTF-16",
+		"\xff\xfe\x00\x00a\x00\x00\x00":  "UTF-32",
 	} {
 		if _, err := text.Decode([]byte(file)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("Decode(%q): got %v, want %q", file, err, want)
@@ -85,7 +87,7 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file []byte) {
 		salvaged := text.Salvage(file)
 		got, err := text.Decode(file)
-		if !utf8.ValidString(salvaged) || err == nil && got != salvaged {
+		if !utf8.ValidString(salvaged) || err == nil && strings.TrimLeft(strings.ReplaceAll(got, "\ufffd", ""), "\ufeff") != salvaged {
 			t.Fatalf("Decode gave %q, and Salvage %q", got, salvaged)
 		}
 	})
