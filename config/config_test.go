@@ -16,6 +16,7 @@ import (
 	"msssd/config"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/internal/text"
 	"msssd/internal/text/texttest"
 )
@@ -200,6 +201,16 @@ func TestErrorsGiveFileAndLine(t *testing.T) {
 		if fault.KindOf(err) != fault.Input || !strings.HasPrefix(err.Error(), "config.toml: "+want) {
 			t.Errorf("%q:\ngot  %v\nwant config.toml: %s", source, err, want)
 		}
+	}
+}
+
+func TestErrorsAreValues(t *testing.T) {
+	_, err := config.Parse("config.toml", []byte("version = 1"))
+	if p := fault.ProblemOf(err); p.Reason != reason.BadConfig || p.Fields.Path != "config.toml" {
+		t.Errorf("got %+v", p)
+	}
+	if _, err := config.ParseDuration("5"); !errors.Is(err, reason.BadDuration) {
+		t.Errorf("got %+v", fault.ProblemOf(err))
 	}
 }
 

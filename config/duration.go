@@ -5,7 +5,9 @@ import (
 	"math"
 	"time"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/internal/text"
 )
 
@@ -31,5 +33,5 @@ func ParseDuration(s string) (time.Duration, error) {
 			return 24*daysAsHours + rest, nil
 		}
 	}
-	return 0, fault.Input.Errorf("%.80q is not a duration: write it like 90s, 1h30m or 2d", s)
+	return 0, fault.Input.Because(reason.BadDuration, api.Fields{}, "%.80q is not a duration: write it like 90s, 1h30m or 2d", s)
 }

@@ -10,8 +10,10 @@ import (
 	"os"
 	"slices"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/internal/text"
 )
 
@@ -22,23 +24,28 @@ const maxFile = 256 << 10
 func Load(path string) (Config, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return Config{}, fault.Input.Wrap(err)
+		return Config{}, badConfig(path, err)
 	}
 	defer f.Close()
 	data, err := io.ReadAll(io.LimitReader(f, maxFile+1))
 	if err != nil {
-		return Config{}, fault.Input.Wrap(err)
+		return Config{}, badConfig(path, err)
 	}
 	return Parse(path, data)
 }
 
-// Parse reads a config in UTF-8 or UTF-16. The file's name is only for errors.
+// Parse reads a config in UTF-8, or in UTF-16 with a byte order mark. The file's
+// name is only for errors.
 func Parse(file string, data []byte) (Config, error) {
 	c, err := parse(data)
 	if err != nil {
-		return Config{}, fault.Input.Errorf("%s", text.Escape(file+": "+err.Error()))
+		return Config{}, badConfig(file, errors.New(text.Escape(file+": "+err.Error())))
 	}
 	return c, nil
+}
+
+func badConfig(file string, err error) error {
+	return fault.Input.Because(reason.BadConfig, api.Fields{Path: file}, "%w", err)
 }
 
 func parse(data []byte) (Config, error) {

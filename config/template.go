@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"msssd/crypto/keys"
-	"msssd/internal/fault"
 )
 
 //go:embed template.toml
@@ -31,7 +30,7 @@ func Template(name string, listen, announce []string) ([]byte, error) {
 		err = errors.Join(err, errTooManyAnnounced)
 	}
 	if err != nil {
-		return nil, fault.Input.Wrap(err)
+		return nil, badConfig("", err)
 	}
 	announceLine := `#announce = ["/dns/host.example.org/tcp/7465"]`
 	if len(announce) > 0 {
