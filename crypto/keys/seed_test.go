@@ -12,6 +12,8 @@ import (
 	"msssd/internal/text/texttest"
 )
 
+const placeholder = "[secret]"
+
 // fixedSeed is the bytes first, first+1, and so on.
 func fixedSeed(first byte) Seed {
 	secret := make([]byte, seedSize)

@@ -1,12 +1,11 @@
 package msss
 
 import (
-	"crypto/aes"
-	"crypto/cipher"
 	"crypto/subtle"
 	"errors"
 
 	"msssd/crypto/field"
+	"msssd/crypto/internal/suite"
 )
 
 const (
@@ -35,14 +34,6 @@ func (k boxKey) link() Link {
 	return Link{hide(link[:])}
 }
 
-func (k boxKey) aead() (cipher.AEAD, error) {
-	block, err := aes.NewCipher(k[:])
-	if err != nil {
-		return nil, err
-	}
-	return cipher.NewGCM(block)
-}
-
 func paddedSize(secretSize int) int { return (secretSize/padBlock + 1) * padBlock }
 
 func validBoxSize(size int) bool {
@@ -51,7 +42,7 @@ func validBoxSize(size int) bool {
 }
 
 func (k boxKey) seal(c Context, secret []byte) ([]byte, error) {
-	aead, err := k.aead()
+	aead, err := suite.GCM(k)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +53,7 @@ func (k boxKey) seal(c Context, secret []byte) ([]byte, error) {
 }
 
 func (k boxKey) open(c Context, box []byte) ([]byte, error) {
-	aead, err := k.aead()
+	aead, err := suite.GCM(k)
 	if err != nil {
 		return nil, err
 	}

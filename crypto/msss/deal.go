@@ -1,20 +1,18 @@
 package msss
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 
 	"msssd/crypto/field"
+	"msssd/crypto/internal/suite"
 )
 
 // Deal makes a stage for secret, under a fresh salt and master. Unless previous
 // is zero, the stage opens only together with that link. The Link returned is
 // for stages that follow this one.
 func Deal(p Params, seed ShareSeed, secret []byte, previous Link) (*Stage, Link, error) {
-	var uniform [ShadowSize]byte
-	_, _ = rand.Read(uniform[:]) // it never returns an error
-	return deal(p, seed, secret, previous, random(), field.Sample(uniform[:]))
+	return deal(p, seed, secret, previous, random(), suite.NewMaster())
 }
 
 func deal(p Params, seed ShareSeed, secret []byte, previous Link, salt [32]byte, master field.Vector) (*Stage, Link, error) {

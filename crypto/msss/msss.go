@@ -10,9 +10,9 @@
 package msss
 
 import (
-	"crypto/sha3"
-	"encoding/binary"
 	"errors"
+
+	"msssd/crypto/internal/suite"
 )
 
 // Limits and sizes, the latter in bytes.
@@ -38,25 +38,6 @@ var (
 	ErrDealer         = errors.New("the dealer is at fault")
 )
 
-// hashInto fills out with SHAKE256 of the tag and the parts. Their length
-// prefixes keep any two different argument lists apart.
-func hashInto(out []byte, tag string, parts ...[]byte) {
-	const domain = "msssd/v1/"
-	input := make([]byte, 0, 256)
-	input = binary.LittleEndian.AppendUint64(input, uint64(len(domain)+len(tag)))
-	input = append(append(input, domain...), tag...)
-	for _, part := range parts {
-		input = binary.LittleEndian.AppendUint64(input, uint64(len(part)))
-		input = append(input, part...)
-	}
-	shake := sha3.NewSHAKE256()
-	_, _ = shake.Write(input) // a SHAKE never fails
-	_, _ = shake.Read(out)
-}
+func hash(tag string, parts ...[]byte) [32]byte { return suite.V1.Hash(tag, parts...) }
 
-func hash(tag string, parts ...[]byte) (sum [32]byte) {
-	hashInto(sum[:], tag, parts...)
-	return sum
-}
-
-func u16(x int) []byte { return []byte{byte(x), byte(x >> 8)} }
+func u16(x int) []byte { return suite.U16(x) }

@@ -2,21 +2,23 @@ package msss
 
 import (
 	"fmt"
-	"io"
 	"log/slog"
+
+	"msssd/crypto/internal/suite"
 )
 
-const placeholder = "[secret]"
+type redacted = suite.Redacted
 
 // opaque holds secret bytes that no formatter shows.
 type opaque struct {
+	redacted
 	// In an unexported field fmt cannot call Format and falls back on
 	// reflection, which follows a pointer to an array, slice or struct under a
 	// wrong verb, but never a pointer to a string.
 	hidden *string
 }
 
-func hide(secret []byte) opaque { return opaque{new(string(secret))} }
+func hide(secret []byte) opaque { return opaque{hidden: new(string(secret))} }
 
 // reveal returns a copy of the bytes, or nil for the zero value.
 func (o opaque) reveal() []byte {
@@ -25,15 +27,6 @@ func (o opaque) reveal() []byte {
 	}
 	return []byte(*o.hidden)
 }
-
-// Format prints a placeholder under every verb.
-func (opaque) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, placeholder) }
-
-// LogValue logs a placeholder.
-func (opaque) LogValue() slog.Value { return slog.StringValue(placeholder) }
-
-// MarshalText gives JSON and other text encodings a placeholder.
-func (opaque) MarshalText() ([]byte, error) { return []byte(placeholder), nil }
 
 // Format prints a placeholder under every verb.
 func (Recovered) Format(f fmt.State, verb rune) { opaque{}.Format(f, verb) }

@@ -10,6 +10,8 @@ import (
 	"testing"
 )
 
+const placeholder = "[secret]"
+
 // render shows v in every way that a careless caller might.
 func render(t *testing.T, v any) string {
 	var out bytes.Buffer

@@ -7,6 +7,7 @@ import (
 
 	"msssd/crypto/field"
 	"msssd/crypto/ilr"
+	"msssd/crypto/internal/suite"
 )
 
 // Recovered is an opened stage. It prints as a placeholder; keep it behind a
@@ -48,7 +49,7 @@ func (s *Stage) Recover(shadows map[int]Shadow, way Way, previous Link) (Recover
 	if err != nil {
 		return Recovered{}, err
 	}
-	if !equal(s.context.check(master), s.public.Check) {
+	if !suite.Equal(s.context.check(master), s.public.Check) {
 		return Recovered{}, fmt.Errorf("%w: the shadows of members %v meet their commitments, but their master fails the check", ErrDealer, quorum)
 	}
 	key := s.context.key(master, previous)

@@ -1,12 +1,12 @@
 package msss
 
 import (
-	"crypto/subtle"
 	"errors"
 	"fmt"
 
 	"msssd/crypto/ajtai"
 	"msssd/crypto/field"
+	"msssd/crypto/internal/suite"
 )
 
 // Shadow is what a member contributes to one stage. It prints as a placeholder.
@@ -50,10 +50,8 @@ func (s *Stage) Verify(j int, shadow Shadow) bool {
 func (s *Stage) hasMember(j int) bool { return 1 <= j && j <= s.params.Members }
 
 func (s *Stage) committed(j int, shadow []byte) bool {
-	return equal(s.context.commit(j, shadow), s.public.Commitments[j-1])
+	return suite.Equal(s.context.commit(j, shadow), s.public.Commitments[j-1])
 }
-
-func equal(a, b [32]byte) bool { return subtle.ConstantTimeCompare(a[:], b[:]) == 1 }
 
 // matrix returns G.
 func (c Context) matrix() ajtai.Matrix { return ajtai.Expand(c.matrixKey(), shadowRows, shareBits) }
@@ -63,13 +61,7 @@ func (c Context) matrixKey() [32]byte { return hash("G", c[:]) }
 // shadow hashes the product G·share to hide the linear relation between share and shadow.
 // Otherwise enough recovered stages would give the share away by elimination.
 func (c Context) shadow(j int, product field.Vector) field.Vector {
-	return hashToVector("shadow", c[:], u16(j), product.Encode())
+	return suite.V1.HashToVector("shadow", c[:], u16(j), product.Encode())
 }
 
 func (c Context) commit(j int, shadow []byte) [32]byte { return hash("commit", c[:], u16(j), shadow) }
-
-func hashToVector(tag string, parts ...[]byte) field.Vector {
-	var uniform [ShadowSize]byte
-	hashInto(uniform[:], tag, parts...)
-	return field.Sample(uniform[:])
-}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"msssd/crypto/ajtai"
+	"msssd/crypto/internal/suite"
 )
 
 // EpochSeed is the public random value behind one issue of shares.
@@ -47,7 +48,7 @@ func (s ShareSeed) Share(j int) Share {
 		panic("msss: a share needs a seed and a member from 1 to 255")
 	}
 	var share [ShareSize]byte
-	hashInto(share[:], "share", s.reveal(), u16(j))
+	suite.V1.HashInto(share[:], "share", s.reveal(), u16(j))
 	return Share{hide(share[:])}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"msssd/crypto/field"
 	"msssd/crypto/ilr"
+	"msssd/crypto/internal/suite"
 )
 
 // Scheme selects one of the paper's four recursions, 1 to 4. All four are equally secure here.
@@ -101,9 +102,9 @@ func (p Public) clone() Public {
 // constant returns c: one for each stage in Type-t, one for all stages in Type-l.
 func (s *Stage) constant() field.Vector {
 	if s.params.Scheme <= 2 {
-		return hashToVector("stage-c", s.context[:])
+		return suite.V1.HashToVector("stage-c", s.context[:])
 	}
-	return hashToVector("epoch-c", s.params.EpochSeed[:])
+	return suite.V1.HashToVector("epoch-c", s.params.EpochSeed[:])
 }
 
 func (s *Stage) recursion() (ilr.Recursion, error) {
