@@ -19,7 +19,7 @@ type Terms struct {
 type DealRequest struct {
 	Stage  string `json:"stage"`
 	Secret []byte `json:"secret"`
-	// Bundle says that Secret came from Bundle.Encode.
+	// Bundle says that Secret is a bundle, in the form of Secret.Data.
 	Bundle  bool  `json:"bundle"`
 	Terms   Terms `json:"terms"`
 	Replace bool  `json:"replace"`

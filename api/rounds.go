@@ -22,7 +22,7 @@ type RecoverRequest struct {
 type Secret struct {
 	Stage   string `json:"stage"`
 	Version uint64 `json:"version"`
-	// Bundle says that Data is for bundle.Decode.
+	// Bundle says that Data holds many named values, which client.Value reads.
 	Bundle bool   `json:"bundle"`
 	Data   []byte `json:"data"`
 	// OpenRounds are the ids of the rounds that KeepOpen left for End.

@@ -46,10 +46,10 @@ func throughputRow(l *lab) error {
 	}
 	var recoveries []func() error
 	for _, name := range names {
-		door := control.NewDoor(g.home(name), control.Options{})
-		l.later(func() error { return door.Close(l.ctx) })
+		requester := control.NewClient(g.home(name), control.Options{})
+		l.later(func() error { return requester.Close(l.ctx) })
 		recoverOnce := func() error {
-			got, err := door.Recover(l.ctx, api.RecoverRequest{Stage: "key"})
+			got, err := requester.Recover(l.ctx, api.RecoverRequest{Stage: "key"})
 			return yieldsSecret(string(got.Data), err)
 		}
 		if err := recoverOnce(); err != nil { // it connects

@@ -49,7 +49,6 @@ func FuzzParsePointer(f *testing.F) {
 
 // group answers for the live versions of one stage, and notes what it is asked.
 type group struct {
-	api.Service
 	stages  []api.Stage
 	secrets map[string]string // by version; a missing one is refused
 	asked   []string
@@ -87,7 +86,7 @@ func TestEachVersionIsAskedForOnceAndInOrder(t *testing.T) {
 		g.stages = append(g.stages, api.Stage{Name: "backups", Version: number, CID: cid})
 	}
 	g.stages = append(g.stages, api.Stage{Name: "backups", Version: 3, CID: "branch-b"}, api.Stage{Name: "other", Version: 4})
-	k := &keyring{service: g, opened: map[version]outcome{}}
+	k := &keyring{node: g, opened: map[version]outcome{}}
 
 	if got, err := k.unwrap(t.Context(), sample, ownFile); !bytes.Equal(got, fileKey) || len(g.asked) != 1 {
 		t.Fatalf("own version: %v, after asking for %q", err, g.asked)

@@ -22,11 +22,17 @@ func anyHybrid(stanzas []*age.Stanza) bool {
 	return slices.ContainsFunc(stanzas, func(s *age.Stanza) bool { return s.Type == "mlkem768x25519" })
 }
 
+// recoverer is the part of the client that a keyring uses.
+type recoverer interface {
+	Stages(context.Context, api.Query) ([]api.Stage, error)
+	Recover(context.Context, api.RecoverRequest) (api.Secret, error)
+}
+
 // A keyring recovers a group's identities on demand, each once.
 type keyring struct {
-	service api.Service
-	ask     api.RecoverRequest
-	opened  map[version]outcome
+	node   recoverer
+	ask    api.RecoverRequest
+	opened map[version]outcome
 }
 
 // version is a stage and one of its versions, as a RecoverRequest names them.
@@ -42,7 +48,7 @@ type outcome struct {
 func (k *keyring) unwrap(ctx context.Context, p Pointer, stanzas []*age.Stanza) ([]byte, error) {
 	var refusal error
 	for _, local := range []bool{true, false} { // a sync only if the board as it is has no key that fits
-		stages, err := k.service.Stages(ctx, api.Query{Local: local})
+		stages, err := k.node.Stages(ctx, api.Query{Local: local})
 		if err != nil {
 			return nil, err
 		}
@@ -101,7 +107,7 @@ func (k *keyring) try(ctx context.Context, v version, stanzas []*age.Stanza) ([]
 func (k *keyring) open(ctx context.Context, v version) ([]age.Identity, error) {
 	request := k.ask
 	request.Stage, request.Version = v.stage, v.which
-	secret, err := k.service.Recover(ctx, request)
+	secret, err := k.node.Recover(ctx, request)
 	if err != nil {
 		return nil, err
 	}

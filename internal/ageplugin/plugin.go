@@ -15,12 +15,12 @@ import (
 	"filippo.io/age/plugin"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/config"
 	"msssd/internal/cli/advice"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
-	"msssd/internal/progress"
 	"msssd/internal/text"
 )
 
@@ -88,12 +88,12 @@ type run struct {
 	plugin   *plugin.Plugin
 	screen   *screen
 	keyrings map[string]*keyring // by group
-	doors    []*control.Door
+	clients  []*control.Client
 }
 
 func (r *run) close() {
-	for _, door := range r.doors {
-		if err := door.Close(context.Background()); err != nil {
+	for _, node := range r.clients {
+		if err := node.Close(context.Background()); err != nil {
 			fmt.Fprintln(os.Stderr, "age-plugin-msssd: the node did not close cleanly:", err)
 		}
 	}
@@ -111,15 +111,15 @@ func (r *run) keyring(p Pointer) (*keyring, error) {
 	if err != nil {
 		return nil, err
 	}
-	door := control.NewDoor(h, control.Options{Passphrase: home.Passphrase("", func() ([]byte, error) {
+	node := control.NewClient(h, control.Options{Wording: advice.Explain, Passphrase: home.Passphrase("", func() ([]byte, error) {
 		typed, err := r.plugin.RequestValue("Passphrase for the msssd seed:", true)
 		if err != nil {
 			return nil, errors.New("the seed has a passphrase, and there is no terminal to ask on; set MSSSD_PASSPHRASE_FILE, or start the daemon")
 		}
 		return []byte(typed), nil
 	})})
-	r.doors = append(r.doors, door)
-	r.keyrings[p.Group] = &keyring{service: door, ask: ask, opened: map[version]outcome{}}
+	r.clients = append(r.clients, node)
+	r.keyrings[p.Group] = &keyring{node: node, ask: ask, opened: map[version]outcome{}}
 	return r.keyrings[p.Group], nil
 }
 
@@ -148,7 +148,7 @@ func (i identity) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
 	var fileKey []byte
 	keys, err := i.run.keyring(i.pointer)
 	if err == nil {
-		fileKey, err = keys.unwrap(progress.To(i.run.ctx, i.run.screen.progress), i.pointer, stanzas)
+		fileKey, err = keys.unwrap(client.WithProgress(i.run.ctx, i.run.screen.progress), i.pointer, stanzas)
 	}
 	if err == nil || errors.Is(err, age.ErrIncorrectIdentity) {
 		return fileKey, err

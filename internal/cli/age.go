@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/internal/ageplugin"
 	"msssd/internal/home"
 )
@@ -36,7 +37,7 @@ recipient, which senders use with no plugin. A node that decrypts learns the ide
 			if err != nil {
 				return err
 			}
-			status, err := call(cmd, a, api.Service.Status, api.Query{Local: true})
+			status, err := call(cmd, a, (*client.Client).Status, api.Query{Local: true})
 			if err != nil {
 				return err
 			}
@@ -45,7 +46,7 @@ recipient, which senders use with no plugin. A node that decrypts learns the ide
 				return err
 			}
 			request.Secret = []byte(identity.String() + "\n")
-			change, err := call(cmd, a, api.Service.Deal, request)
+			change, err := call(cmd, a, (*client.Client).Deal, request)
 			if err != nil {
 				return err
 			}

@@ -8,9 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/api"
+	"msssd/client"
 	"msssd/config"
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 	"msssd/internal/control"
 	"msssd/internal/home"
 )
@@ -25,7 +26,7 @@ type app struct {
 	homeDir, passphraseFile string
 	json                    bool
 
-	door     *control.Door // see service
+	node     *control.Client // see client
 	progress *progressLines
 	warned   sync.Map
 }
@@ -37,42 +38,42 @@ func newApp() *app {
 }
 
 // call runs one operation on the home's node.
-func call[In, Out any](cmd *cobra.Command, a *app, operation func(api.Service, context.Context, In) (Out, error), in In) (out Out, err error) {
-	service, err := a.service(cmd.Context())
+func call[In, Out any](cmd *cobra.Command, a *app, operation func(*client.Client, context.Context, In) (Out, error), in In) (out Out, err error) {
+	node, err := a.client(cmd.Context())
 	if err != nil {
 		return out, err
 	}
-	return operation(service, cmd.Context(), in)
+	return operation(node, cmd.Context(), in)
 }
 
-// service returns the command's one door, which closes when the command ends.
-func (a *app) service(ctx context.Context) (api.Service, error) {
-	if a.door != nil {
-		return a.door, nil
+// client returns the command's one client, which closes when the command ends.
+func (a *app) client(ctx context.Context) (*client.Client, error) {
+	if a.node != nil {
+		return a.node.Client, nil
 	}
 	h, err := home.Locate(a.homeDir)
 	if err != nil {
 		return nil, err
 	}
-	options := control.Options{Passphrase: a.passphrase(ctx)}
+	options := control.Options{Passphrase: a.passphrase(ctx), Wording: advice.Explain, Version: buildVersion()}
 	if level, err := levelOverride(""); err != nil {
 		return nil, err
 	} else if level != nil {
 		options.Log = slog.New(slog.NewTextHandler(a.stderr, &slog.HandlerOptions{Level: level}))
 	}
-	a.door = control.NewDoor(h, options)
-	return a.door, nil
+	a.node = control.NewClient(h, options)
+	return a.node.Client, nil
 }
 
-// closeDoor only warns: by now the command has done its work, or failed for another reason.
-func (a *app) closeDoor(ctx context.Context) {
-	if a.door == nil {
+// closeClient only warns: by now the command has done its work, or failed for another reason.
+func (a *app) closeClient(ctx context.Context) {
+	if a.node == nil {
 		return
 	}
-	if err := a.door.Close(ctx); err != nil {
-		a.warn("the node did not close cleanly: " + err.Error())
+	if err := a.node.Close(ctx); err != nil {
+		a.warn("the node did not close cleanly: " + advice.Explain(err))
 	}
-	a.door = nil
+	a.node = nil
 }
 
 // identity is what a command needs to act as the node without opening it.

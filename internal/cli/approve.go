@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 )
 
 func (a *app) requestsCommand() *cobra.Command {
@@ -17,11 +18,11 @@ func (a *app) requestsCommand() *cobra.Command {
 		Short:   "Show the requests that wait, and the vetoes in force",
 		Example: "  msssd requests\n  msssd requests --json | jq -r '.[] | select(.state == \"pending\").id'",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			requests, err := call(cmd, a, api.Service.Requests, query)
+			requests, err := call(cmd, a, (*client.Client).Requests, query)
 			if err != nil {
 				return err
 			}
-			vetoes, err := call(cmd, a, api.Service.Vetoes, api.None{})
+			vetoes, err := call(cmd, a, (*client.Client).Vetoes, api.None{})
 			if err != nil {
 				return err
 			}
@@ -72,7 +73,7 @@ func requestState(r api.Request) string {
 }
 
 // A decision is what approve, deny and cancel do to a round.
-type decision func(api.Service, context.Context, api.RoundRef) (api.Request, error)
+type decision func(*client.Client, context.Context, api.RoundRef) (api.Request, error)
 
 func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.Command {
 	return a.reporting(&cobra.Command{
@@ -101,15 +102,15 @@ func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.
 }
 
 func (a *app) approveCommand() *cobra.Command {
-	return a.decisionCommand("approve", "Let this member release its shadow for one request", "Approved", api.Service.Approve)
+	return a.decisionCommand("approve", "Let this member release its shadow for one request", "Approved", (*client.Client).Approve)
 }
 
 func (a *app) denyCommand() *cobra.Command {
-	return a.decisionCommand("deny", "Refuse this member's shadow for one request", "Denied", api.Service.Deny)
+	return a.decisionCommand("deny", "Refuse this member's shadow for one request", "Denied", (*client.Client).Deny)
 }
 
 func (a *app) cancelCommand() *cobra.Command {
-	return a.decisionCommand("cancel", "Withdraw a request that this node made", "Cancelled", api.Service.Cancel)
+	return a.decisionCommand("cancel", "Withdraw a request that this node made", "Cancelled", (*client.Client).Cancel)
 }
 
 func (a *app) vetoCommand() *cobra.Command {
@@ -122,7 +123,7 @@ and later versions too, until its author lifts it or is retired.`,
 		Example: "  msssd veto 7f3a\n  msssd veto 7f3a --lift",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			veto, err := call(cmd, a, api.Service.Veto, api.VetoRequest{ID: args[0], Lift: lift})
+			veto, err := call(cmd, a, (*client.Client).Veto, api.VetoRequest{ID: args[0], Lift: lift})
 			if err != nil {
 				return err
 			}
@@ -148,7 +149,7 @@ func (a *app) vetoesCommand() *cobra.Command {
 		Short:   "List the vetoes in force",
 		Example: "  msssd vetoes",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			vetoes, err := call(cmd, a, api.Service.Vetoes, api.None{})
+			vetoes, err := call(cmd, a, (*client.Client).Vetoes, api.None{})
 			if err != nil {
 				return err
 			}

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 )
 
 func (a *app) auditCommand() *cobra.Command {
@@ -22,7 +23,7 @@ func (a *app) auditCommand() *cobra.Command {
 			}
 			entries := []api.AuditEntry{}
 			for more := true; more; more = query.After != 0 {
-				page, err := call(cmd, a, api.Service.Audit, query)
+				page, err := call(cmd, a, (*client.Client).Audit, query)
 				if err != nil {
 					return err
 				}
@@ -67,7 +68,7 @@ func (a *app) verifyAuditCommand() *cobra.Command {
 rolled back as a whole shows only against a head that you saved elsewhere.`,
 		Example: "  msssd audit verify --json | jq -r .head > saved-head\n  msssd audit verify --head \"$(cat saved-head)\"",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			head, err := call(cmd, a, api.Service.VerifyAudit, saved)
+			head, err := call(cmd, a, (*client.Client).VerifyAudit, saved)
 			if err != nil {
 				return err
 			}

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 )
 
 func (a *app) boardCommand() *cobra.Command {
@@ -30,7 +31,7 @@ func (a *app) exportCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			board, err := call(cmd, a, api.Service.Export, api.ExportRequest{At: at})
+			board, err := call(cmd, a, (*client.Client).Export, api.ExportRequest{At: at})
 			if err != nil {
 				return err
 			}
@@ -52,7 +53,7 @@ func (a *app) importCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			imported, err := call(cmd, a, api.Service.Import, board)
+			imported, err := call(cmd, a, (*client.Client).Import, board)
 			if err != nil {
 				return err
 			}
@@ -69,7 +70,7 @@ func (a *app) logCommand() *cobra.Command {
 		Short:   "List the board's records, oldest first",
 		Example: "  msssd board log",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			records, err := call(cmd, a, api.Service.Log, api.None{})
+			records, err := call(cmd, a, (*client.Client).Log, api.None{})
 			if err != nil {
 				return err
 			}
@@ -96,7 +97,7 @@ point. Nothing is deleted.`,
 		Example: "  msssd board log\n  msssd board pin bafyrei...",
 		Args:    arguments(1, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			pinned, err := call(cmd, a, api.Service.Pin, api.PinRequest{CIDs: args})
+			pinned, err := call(cmd, a, (*client.Client).Pin, api.PinRequest{CIDs: args})
 			if err != nil {
 				return err
 			}
@@ -114,7 +115,7 @@ func (a *app) unpinCommand() *cobra.Command {
 		Short:   "Count the whole board again",
 		Example: "  msssd board unpin",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			whole, err := call(cmd, a, api.Service.Pin, api.PinRequest{})
+			whole, err := call(cmd, a, (*client.Client).Pin, api.PinRequest{})
 			if err != nil {
 				return err
 			}
@@ -134,7 +135,7 @@ board may lack a retirement or a veto. Use this when no peer can be reached and
 you know that the board is current.`,
 		Example: "  msssd board trust",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if _, err := call(cmd, a, api.Service.Trust, api.None{}); err != nil {
+			if _, err := call(cmd, a, (*client.Client).Trust, api.None{}); err != nil {
 				return err
 			}
 			a.sayf("This node takes its board as current, and no longer waits for a sync.")

@@ -13,6 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
+	"msssd/internal/cli/advice"
 	"msssd/internal/control"
 	"msssd/internal/home"
 	"msssd/internal/text"
@@ -26,7 +28,7 @@ type candidate struct{ word, about string }
 
 // A wordSource lists candidates from what the home holds. It has no way to report
 // an error, since that would land in the middle of the user's line.
-type wordSource func(ctx context.Context, node api.Service, args []string) []candidate
+type wordSource func(ctx context.Context, node *client.Client, args []string) []candidate
 
 var localOnly = api.Query{Local: true}
 
@@ -39,12 +41,12 @@ func (a *app) complete(from wordSource, separator string) cobra.CompletionFunc {
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), completionPatience)
 		defer cancel()
-		door := control.NewDoor(h, control.Options{}) // with no passphrase, so it never prompts
-		defer func() { _ = door.Close(ctx) }()
+		node := control.NewClient(h, control.Options{Wording: advice.Explain, Version: buildVersion()}) // with no passphrase, so it never prompts
+		defer func() { _ = node.Close(ctx) }()
 
 		kept := typed[:strings.LastIndexAny(typed, separator)+1]
 		given := slices.Concat(args, strings.Split(kept, ","))
-		for _, c := range from(ctx, door, args) {
+		for _, c := range from(ctx, node.Client, args) {
 			if strings.HasPrefix(kept+c.word, typed) && !slices.Contains(given, c.word) {
 				offers = append(offers, cobra.CompletionWithDesc(kept+c.word, text.Escape(c.about)))
 			}
@@ -53,7 +55,7 @@ func (a *app) complete(from wordSource, separator string) cobra.CompletionFunc {
 	}
 }
 
-func stageNames(ctx context.Context, node api.Service, _ []string) (found []candidate) {
+func stageNames(ctx context.Context, node *client.Client, _ []string) (found []candidate) {
 	list, _ := node.Stages(ctx, localOnly)
 	for _, s := range list {
 		if s.Default {
@@ -63,7 +65,7 @@ func stageNames(ctx context.Context, node api.Service, _ []string) (found []cand
 	return found
 }
 
-func stageVersions(ctx context.Context, node api.Service, args []string) (found []candidate) {
+func stageVersions(ctx context.Context, node *client.Client, args []string) (found []candidate) {
 	list, _ := node.Stages(ctx, localOnly)
 	for _, s := range list {
 		if slices.Contains(args, s.Name) {
@@ -75,7 +77,7 @@ func stageVersions(ctx context.Context, node api.Service, args []string) (found 
 
 // nodeNames lists the roster's nodes of one role, or all for "".
 func nodeNames(role string) wordSource {
-	return func(ctx context.Context, node api.Service, _ []string) (found []candidate) {
+	return func(ctx context.Context, node *client.Client, _ []string) (found []candidate) {
 		status, _ := node.Status(ctx, localOnly)
 		for _, m := range status.Members {
 			found = append(found, candidate{m.Name, "member"})
@@ -88,7 +90,7 @@ func nodeNames(role string) wordSource {
 }
 
 // roundIDs leaves out the reason: it is a stranger's text, and shells evaluate parts of what they complete.
-func roundIDs(ctx context.Context, node api.Service, _ []string) (found []candidate) {
+func roundIDs(ctx context.Context, node *client.Client, _ []string) (found []candidate) {
 	requests, _ := node.Requests(ctx, localOnly)
 	for _, r := range requests {
 		found = append(found, candidate{api.ShortID(r.ID), fmt.Sprintf("%s asks for %s, %s", r.Requester, r.Stage, r.State)})
@@ -102,7 +104,7 @@ func roundIDs(ctx context.Context, node api.Service, _ []string) (found []candid
 	return found
 }
 
-func recordIDs(ctx context.Context, node api.Service, _ []string) (found []candidate) {
+func recordIDs(ctx context.Context, node *client.Client, _ []string) (found []candidate) {
 	log, _ := node.Log(ctx, api.None{})
 	for _, r := range log {
 		found = append(found, candidate{r.CID, fmt.Sprintf("%s at height %d", r.Operation, r.Height)})

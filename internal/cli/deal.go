@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/internal/bundle"
 	"msssd/internal/fault"
 )
@@ -175,7 +176,7 @@ online. Without --auto, each member's operator approves each request.`,
 				return err
 			}
 			request.Bundle = source.bundle
-			return a.reportChange(call(cmd, a, api.Service.Deal, request))
+			return a.reportChange(call(cmd, a, (*client.Client).Deal, request))
 		},
 	}
 	flags.register(cmd)
@@ -200,7 +201,7 @@ they are; --auto=false, --allow "", --after "" and --delay 0 reset them.`,
 				return err
 			}
 			request := api.RedealRequest{Stage: args[0], Version: version, Terms: terms, Timeout: flags.timeout.given}
-			return a.reportChange(call(cmd, a, api.Service.Redeal, request))
+			return a.reportChange(call(cmd, a, (*client.Client).Redeal, request))
 		},
 	}
 	flags.register(cmd)

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 )
 
 func (a *app) dealerCommand() *cobra.Command {
@@ -26,7 +27,7 @@ others follow goes only together with them.`,
 		Example: "  msssd dealer revoke old-token\n  msssd dealer revoke root-ca --version 1",
 		Args:    arguments(1, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.reportChange(call(cmd, a, api.Service.Revoke, api.RevokeRequest{Stages: args, Version: version}))
+			return a.reportChange(call(cmd, a, (*client.Client).Revoke, api.RevokeRequest{Stages: args, Version: version}))
 		},
 	}
 	versionFlag(cmd, &version)
@@ -45,7 +46,7 @@ dealing still works, and whatever needs a stored secret asks the members.`,
 			if err := a.confirm(cmd.Context(), yes, "Erase the share seed? Redealing and refreshing will then need the members."); err != nil {
 				return err
 			}
-			forgotten, err := call(cmd, a, api.Service.Forget, api.None{})
+			forgotten, err := call(cmd, a, (*client.Client).Forget, api.None{})
 			if err != nil {
 				return err
 			}
@@ -73,7 +74,7 @@ more: either it was restored from a backup, or its key was stolen. Adopt them
 only if you know who made each one.`,
 		Example: "  msssd dealer adopt",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			records, err := call(cmd, a, api.Service.Unadopted, api.None{})
+			records, err := call(cmd, a, (*client.Client).Unadopted, api.None{})
 			if err != nil {
 				return err
 			}
@@ -89,7 +90,7 @@ only if you know who made each one.`,
 			for _, record := range records {
 				shown.CIDs = append(shown.CIDs, record.CID)
 			}
-			if _, err := call(cmd, a, api.Service.Adopt, shown); err != nil {
+			if _, err := call(cmd, a, (*client.Client).Adopt, shown); err != nil {
 				return err
 			}
 			return a.report(records, func() { a.sayf("Adopted %s.", count(len(records), "record", "records")) })

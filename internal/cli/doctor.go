@@ -23,11 +23,11 @@ warnings alone exit 0.`,
 			if err != nil {
 				return err
 			}
-			service, err := a.service(ctx)
+			node, err := a.client(ctx)
 			if err != nil {
 				return err
 			}
-			findings := doctor.Examine(ctx, h, service)
+			findings := doctor.Examine(ctx, h, node)
 			if err := ctx.Err(); err != nil {
 				return err
 			}

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/internal/fault"
 )
 
@@ -21,7 +22,7 @@ has to approve. The exit code is 3 if a stage is below its threshold.`,
 		Example: "  msssd drill\n  msssd drill root-ca --timeout 1m",
 		Args:    arguments(0, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			drills, err := call(cmd, a, api.Service.Drill, api.DrillRequest{Stages: args, Timeout: timeout.orZero()})
+			drills, err := call(cmd, a, (*client.Client).Drill, api.DrillRequest{Stages: args, Timeout: timeout.orZero()})
 			if err != nil {
 				return err
 			}

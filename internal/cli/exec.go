@@ -54,7 +54,7 @@ that is already set, and sets none that steers a loader, a shell or an interpret
 				return stillOpen(err, rounds)
 			}
 			a.endRounds(cmd.Context(), rounds)
-			a.closeDoor(cmd.Context())
+			a.closeClient(cmd.Context())
 			return become(cmd.Context(), program, args, environment.Entries())
 		},
 	}
@@ -128,7 +128,7 @@ func (p *execPlan) need(stage string, asBundle bool) {
 func (a *app) environment(plan execPlan, secrets map[string]api.Secret) (*environ.Environment, error) {
 	environment := environ.New(os.Environ())
 	for _, assignment := range plan.assignments {
-		value, err := pick(secrets[assignment.Stage], assignment.Key)
+		value, err := bundle.Pick(secrets[assignment.Stage], assignment.Key)
 		if err == nil {
 			err = environment.Set(assignment.Variable, string(value), assignment.Stage)
 		}

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/internal/fault"
 )
 
@@ -26,13 +27,13 @@ func (n need) notABundle() error {
 // recoverAll recovers each stage once, on the terms of ask. After a failure it
 // returns those that it got.
 func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverRequest) (map[string]api.Secret, error) {
-	service, err := a.service(ctx)
+	node, err := a.client(ctx)
 	if err != nil {
 		return nil, err
 	}
-	known, unknown, err := survey(ctx, service, needs, true)
+	known, unknown, err := survey(ctx, node, needs, true)
 	if fault.KindOf(err) == fault.Input || len(unknown) > 0 { // the board may be out of date
-		known, unknown, err = survey(ctx, service, needs, false)
+		known, unknown, err = survey(ctx, node, needs, false)
 	}
 	if err != nil {
 		return nil, err
@@ -47,7 +48,7 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 			request := ask
 			request.Stage = n.stage
 			rounds.Go(func() error {
-				secret, err := service.Recover(ctx, request)
+				secret, err := node.Recover(ctx, request)
 				if err == nil && n.asBundle && !secret.Bundle {
 					return n.notABundle()
 				}
@@ -65,8 +66,8 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 }
 
 // survey sorts needs by whether the board has them, and refuses one of the wrong kind.
-func survey(ctx context.Context, service api.Service, needs []need, local bool) (known, unknown []need, err error) {
-	stages, err := service.Stages(ctx, api.Query{Local: local})
+func survey(ctx context.Context, node *client.Client, needs []need, local bool) (known, unknown []need, err error) {
+	stages, err := node.Stages(ctx, api.Query{Local: local})
 	if err != nil {
 		return nil, nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/crypto/keys"
 	"msssd/internal/control"
 	"msssd/internal/fault"
@@ -172,7 +173,7 @@ func accept(ctx context.Context, h home.Home, invitation *node.Invitation, resto
 func (a *app) rejoin(cmd *cobra.Command, h home.Home, invitation *node.Invitation, board api.File) error {
 	lock, err := h.TryLock()
 	if errors.Is(err, home.ErrLocked) {
-		_, err = call(cmd, a, api.Service.Import, board)
+		_, err = call(cmd, a, (*client.Client).Import, board)
 		return err
 	} else if err != nil {
 		return err

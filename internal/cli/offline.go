@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/internal/fault"
 )
 
@@ -26,7 +27,7 @@ func (a *app) offlineRequestCommand() *cobra.Command {
 		Example: `  msssd offline request root-ca --reason "the network is down" > request.txt`,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			request, err := call(cmd, a, api.Service.OfflineRequest, ask.request(args[0]))
+			request, err := call(cmd, a, (*client.Client).OfflineRequest, ask.request(args[0]))
 			if err != nil {
 				return err
 			}
@@ -58,7 +59,7 @@ at fault.`,
 			if err != nil {
 				return err
 			}
-			answer, err := call(cmd, a, api.Service.OfflineAnswer, api.OfflineAnswerRequest{Request: file, Approve: yes})
+			answer, err := call(cmd, a, (*client.Client).OfflineAnswer, api.OfflineAnswerRequest{Request: file, Approve: yes})
 			if err != nil {
 				return err
 			}
@@ -85,7 +86,7 @@ func (a *app) approveOffline(cmd *cobra.Command, request api.File) (api.OfflineA
 	} else if err != nil {
 		return api.OfflineAnswer{}, err
 	}
-	return call(cmd, a, api.Service.OfflineAnswer, api.OfflineAnswerRequest{Request: request, Approve: true})
+	return call(cmd, a, (*client.Client).OfflineAnswer, api.OfflineAnswerRequest{Request: request, Approve: true})
 }
 
 func outcomeError(answer api.OfflineAnswer) error {
@@ -117,7 +118,7 @@ func (a *app) offlineFinishCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			secret, err := call(cmd, a, api.Service.OfflineFinish, api.OfflineFinishRequest{Answers: answers, Way: open.wayName(), KeepOpen: true})
+			secret, err := call(cmd, a, (*client.Client).OfflineFinish, api.OfflineFinishRequest{Answers: answers, Way: open.wayName(), KeepOpen: true})
 			if err != nil {
 				return err
 			}

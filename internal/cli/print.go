@@ -102,11 +102,7 @@ func count[N int | uint64](n N, one, many string) string {
 
 // listed joins names, and cuts a list that would fill the screen.
 func listed(names []string) string {
-	const most = 12
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most-2], ", "), len(names)-most+2)
-	}
-	return strings.Join(names, ", ")
+	return text.Listed(names)
 }
 
 func shortKey(id string) string { return id[:min(len(id), 16)] }

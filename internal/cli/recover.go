@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/internal/bundle"
-	"msssd/internal/fault"
 )
 
 // askFlags describe a request, whether it goes by the network or by hand.
@@ -79,7 +79,7 @@ timeout or an interruption, and the same command resumes it.`,
 					return err
 				}
 			}
-			secret, err := call(cmd, a, api.Service.Recover, request)
+			secret, err := call(cmd, a, (*client.Client).Recover, request)
 			if err != nil {
 				return err
 			}
@@ -97,12 +97,12 @@ timeout or an interruption, and the same command resumes it.`,
 // It syncs only before it refuses, since the stage may have been replaced.
 func (a *app) expectBundle(cmd *cobra.Command, request api.RecoverRequest) error {
 	for _, local := range []bool{true, false} {
-		stages, err := call(cmd, a, api.Service.Stages, api.Query{Local: local})
+		stages, err := call(cmd, a, (*client.Client).Stages, api.Query{Local: local})
 		if err != nil || !onlyBytes(stages, request) {
 			return err
 		}
 	}
-	return notABundle(request.Stage)
+	return bundle.ErrNone(request.Stage)
 }
 
 // onlyBytes says that request names a stage, and none that is a bundle.
@@ -120,12 +120,8 @@ func onlyBytes(stages []api.Stage, request api.RecoverRequest) bool {
 	return found
 }
 
-func notABundle(stage string) error {
-	return fault.Input.Errorf("%q is not a bundle, so it has no keys; leave out --key", stage)
-}
-
 func (a *app) deliver(ctx context.Context, secret api.Secret, open openFlags, write destination) error {
-	data, err := pick(secret, open.key)
+	data, err := bundle.Pick(secret, open.key)
 	if err == nil {
 		err = write(ctx, data)
 	}
@@ -152,29 +148,7 @@ func (a *app) endRounds(ctx context.Context, rounds []string) {
 	if len(rounds) == 0 {
 		return
 	}
-	if _, err := a.door.End(context.WithoutCancel(ctx), api.EndRequest{Rounds: rounds}); err != nil {
+	if _, err := a.node.End(context.WithoutCancel(ctx), api.EndRequest{Rounds: rounds}); err != nil {
 		a.warn(fmt.Sprintf("the round stays open (%v): end it with `msssd cancel %s`", err, api.ShortID(rounds[len(rounds)-1])))
 	}
-}
-
-// pick returns the bytes that a user means by a secret and a key, which may be empty.
-func pick(secret api.Secret, key string) ([]byte, error) {
-	if !secret.Bundle {
-		if key != "" {
-			return nil, notABundle(secret.Stage)
-		}
-		return secret.Data, nil
-	}
-	values, err := bundle.Decode(secret.Data)
-	if err != nil {
-		return nil, fault.Unverified.Errorf("the dealer stored a malformed bundle as %q: %w", secret.Stage, err)
-	}
-	if key == "" {
-		return values.JSON(), nil
-	}
-	value, ok := values.Value(key)
-	if !ok {
-		return nil, fault.Input.Errorf("%q has no key %q; it has %s", secret.Stage, key, listed(values.Keys()))
-	}
-	return []byte(value), nil
 }

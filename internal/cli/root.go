@@ -14,10 +14,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"msssd/client"
 	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 	"msssd/internal/home"
-	"msssd/internal/progress"
 	"msssd/internal/study"
 )
 
@@ -32,7 +32,7 @@ func Main() int {
 
 	paceCollector(0)
 	a := newApp()
-	err := a.execute(progress.To(ctx, a.progress.show), os.Args[1:])
+	err := a.execute(client.WithProgress(ctx, a.progress.show), os.Args[1:])
 	if err == nil {
 		return 0
 	}
@@ -46,10 +46,10 @@ func (a *app) execute(ctx context.Context, args []string) error {
 	if err := home.DisableCoreDumps(); err != nil {
 		a.warn(err.Error())
 	}
-	defer a.closeDoor(ctx)
+	defer a.closeClient(ctx)
 
 	root, begun := a.rootCommand(), false
-	tighten(root, &begun)
+	enforceUsage(root, &begun)
 	if len(args) > 0 && strings.HasPrefix(args[0], cobra.ShellCompRequestCmd) {
 		a.addCompletions(root)
 	}
@@ -117,7 +117,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 	section("Trying it out", a.testnetCommand(), paper)
 	root.AddCommand(a.versionCommand(), completionCommand(), a.manCommand())
 
-	// Now, not in Execute, so that tighten finds it.
+	// Now, not in Execute, so that enforceUsage finds it.
 	root.SetHelpCommand(helpCommand())
 	root.InitDefaultHelpCmd()
 	return root

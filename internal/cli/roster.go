@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 )
 
 func (a *app) addClientCommand() *cobra.Command {
@@ -19,7 +20,7 @@ this, and may ask for the stages that name it in --allow.`,
 			if err != nil {
 				return err
 			}
-			return a.reportChange(call(cmd, a, api.Service.AddClient, card))
+			return a.reportChange(call(cmd, a, (*client.Client).AddClient, card))
 		},
 	})
 }
@@ -31,7 +32,7 @@ func (a *app) removeClientCommand() *cobra.Command {
 		Example: "  msssd dealer client remove laptop",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.reportChange(call(cmd, a, api.Service.RemoveClient, api.RetireRequest{Name: args[0]}))
+			return a.reportChange(call(cmd, a, (*client.Client).RemoveClient, api.RetireRequest{Name: args[0]}))
 		},
 	})
 }
@@ -47,7 +48,7 @@ the next refresh. It warns of each stage that this leaves below its threshold.`,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if !yes {
-				plan, err := call(cmd, a, api.Service.RetireMember, api.RetireRequest{Name: args[0], DryRun: true})
+				plan, err := call(cmd, a, (*client.Client).RetireMember, api.RetireRequest{Name: args[0], DryRun: true})
 				if err != nil {
 					return err
 				}
@@ -56,7 +57,7 @@ the next refresh. It warns of each stage that this leaves below its threshold.`,
 			if err := a.confirm(cmd.Context(), yes, "Retire this member for good?"); err != nil {
 				return err
 			}
-			return a.reportChange(call(cmd, a, api.Service.RetireMember, api.RetireRequest{Name: args[0]}))
+			return a.reportChange(call(cmd, a, (*client.Client).RetireMember, api.RetireRequest{Name: args[0]}))
 		},
 	}
 	yesFlag(cmd, &yes)
@@ -85,7 +86,7 @@ It shows its plan, and asks first only on a terminal.`,
 				return err
 			}
 			request := api.RefreshRequest{Add: joiners, Remove: leavers, Timeout: timeout.given, DryRun: true}
-			plan, err := call(cmd, a, api.Service.Refresh, request)
+			plan, err := call(cmd, a, (*client.Client).Refresh, request)
 			if err != nil || dryRun {
 				return a.reportChange(plan, err)
 			}
@@ -94,7 +95,7 @@ It shows its plan, and asks first only on a terminal.`,
 				return err
 			}
 			request.DryRun = false
-			return a.reportChange(call(cmd, a, api.Service.Refresh, request))
+			return a.reportChange(call(cmd, a, (*client.Client).Refresh, request))
 		},
 	}
 	cmd.Flags().StringArrayVar(&cards, "add", nil, "the `CARD` of a new member (repeatable)")

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/client"
 )
 
 func localFlag(cmd *cobra.Command, query *api.Query) {
@@ -23,7 +24,7 @@ func (a *app) statusCommand() *cobra.Command {
 		Short:   "Show this node, its group and who is connected",
 		Example: "  msssd status\n  msssd status --json | jq -r .group",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			status, err := call(cmd, a, api.Service.Status, query)
+			status, err := call(cmd, a, (*client.Client).Status, query)
 			if err != nil {
 				return err
 			}
@@ -85,7 +86,7 @@ func (a *app) stagesCommand() *cobra.Command {
 		Short:   "List the live stages",
 		Example: "  msssd stages\n  msssd stages --json | jq -r '.[].name'",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			stages, err := call(cmd, a, api.Service.Stages, query)
+			stages, err := call(cmd, a, (*client.Client).Stages, query)
 			if err != nil {
 				return err
 			}

@@ -45,12 +45,12 @@ func group(name, short, example string, commands ...*cobra.Command) *cobra.Comma
 	return cmd
 }
 
-// tighten makes a group fail on a missing or unknown command, where cobra would
+// enforceUsage makes a group fail on a missing or unknown command, where cobra would
 // print help and succeed, and has every command set *begun once its usage has
 // been accepted.
-func tighten(cmd *cobra.Command, begun *bool) {
+func enforceUsage(cmd *cobra.Command, begun *bool) {
 	for _, child := range cmd.Commands() {
-		tighten(child, begun)
+		enforceUsage(child, begun)
 	}
 	if cmd.Args == nil || !cmd.Runnable() {
 		cmd.Args = arguments(0, 0)

@@ -3,11 +3,13 @@ package control
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 	"time"
 
 	"msssd/api"
+	"msssd/internal/fault"
+	"msssd/internal/operation"
+	"msssd/internal/reason"
 )
 
 // grace is how long operations get to end by themselves when a node stops.
@@ -22,8 +24,8 @@ type calls struct {
 }
 
 type activeCall struct {
-	resumable bool
-	cancel    context.CancelCauseFunc
+	kind   operation.Kind
+	cancel context.CancelCauseFunc
 }
 
 func newCalls() *calls {
@@ -32,14 +34,14 @@ func newCalls() *calls {
 
 // admit registers a call, unless the node is stopping. The caller runs it under
 // the returned context, and then calls done.
-func (c *calls) admit(ctx context.Context, resumable bool) (_ context.Context, done func(), ok bool) {
+func (c *calls) admit(ctx context.Context, kind operation.Kind) (_ context.Context, done func(), ok bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.refusing {
 		return nil, nil, false
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
-	call := &activeCall{resumable, cancel}
+	call := &activeCall{kind, cancel}
 	c.active[call] = struct{}{}
 	return ctx, func() {
 		cancel(nil)
@@ -52,20 +54,26 @@ func (c *calls) admit(ctx context.Context, resumable bool) (_ context.Context, d
 }
 
 // blame replaces the error of a call that stop cut short.
-func blame(ctx context.Context, err error, resumable bool) error {
+func blame(ctx context.Context, err error, kind operation.Kind) error {
 	switch {
 	case err == nil || !errors.Is(context.Cause(ctx), api.ErrClosing):
 		return err
-	case resumable:
+	case kind != operation.Once:
 		return api.ErrClosing
 	}
-	return fmt.Errorf("%w: %s; run the command again", api.ErrClosing, err.Error())
+	return fault.Because(reason.CutShort, api.Fields{}, "%w: %s", api.ErrClosing, err.Error())
 }
 
+// refuse also ends the endless calls, which no grace would see finish.
 func (c *calls) refuse(refusing bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.refusing = refusing
+	for call := range c.active {
+		if refusing && call.kind == operation.Endless {
+			call.cancel(api.ErrClosing)
+		}
+	}
 }
 
 // count returns how many calls are in flight, and how many of them cannot resume.
@@ -73,7 +81,7 @@ func (c *calls) count() (all, unresumable int, ended <-chan struct{}) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for call := range c.active {
-		if !call.resumable {
+		if call.kind == operation.Once {
 			unresumable++
 		}
 	}

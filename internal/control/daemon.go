@@ -11,7 +11,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"msssd/api"
+	"msssd/client"
+	"msssd/internal/fault"
 	"msssd/internal/home"
+	"msssd/internal/reason"
+	"msssd/internal/socket"
 )
 
 // Claim makes this process the home's one daemon, and waits for a command's
@@ -24,7 +28,7 @@ func Claim(ctx context.Context, h home.Home) (release func(), err error) {
 		return nil, err
 	}
 	markProcess(h)
-	lock, err := newWait(0).lock(ctx, h)
+	lock, err := lockWithin(ctx, h, 0)
 	if err != nil {
 		daemon.Unlock()
 		return nil, err
@@ -38,7 +42,7 @@ func SecondDaemon(h home.Home) error {
 	if n := DaemonPID(h); n != 0 {
 		pid = fmt.Sprintf(" (pid %d)", n)
 	}
-	return fmt.Errorf("a daemon is already running in %s%s; stop it first, or give another --home", h.Dir, pid)
+	return fault.Because(reason.SecondDaemon, api.Fields{Path: h.Dir}, "a daemon is already running in %s%s", h.Dir, pid)
 }
 
 // marked says that this process is a daemon.
@@ -79,12 +83,8 @@ func DaemonPID(h home.Home) int {
 // DaemonStatus asks the home's daemon, and never opens a node. It reports false
 // unless a daemon answers within timeout.
 func DaemonStatus(ctx context.Context, h home.Home, timeout time.Duration) (api.Status, bool) {
-	conn, err := dialHome(h)
-	if err != nil {
-		return api.Status{}, false
-	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	status, err := statusRoute.post(ctx, conn, api.Query{Local: true}, time.Time{})
+	status, err := (*client.Client)(socket.NewCaller(h.Dir, socket.Options{Patience: timeout})).Status(ctx, api.Query{Local: true})
 	return status, err == nil && status.PID != 0
 }

@@ -11,7 +11,9 @@ import (
 
 	"msssd/api"
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 	"msssd/internal/home"
+	"msssd/internal/operation"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -20,23 +22,24 @@ var quiet = slog.New(slog.DiscardHandler)
 
 // fake is a node whose operations a test scripts.
 type fake struct {
-	api.Service
 	name    string
 	recover func(context.Context, api.RecoverRequest) (api.Secret, error)
 	deal    func(context.Context, api.DealRequest) (api.Change, error)
+	watch   func(context.Context, api.None, func([]api.Request) error) error
 	onClose func()
+}
+
+func (f *fake) Operations() []operation.Operation {
+	return []operation.Operation{
+		operation.New("status", "", f.Status),
+		operation.New("recover", "", f.recover).Resuming(),
+		operation.New("dealer/deal", "", f.deal),
+		operation.Stream("watch", "", f.watch),
+	}
 }
 
 func (f *fake) Status(context.Context, api.Query) (api.Status, error) {
 	return api.Status{Name: f.name}, nil
-}
-
-func (f *fake) Recover(ctx context.Context, in api.RecoverRequest) (api.Secret, error) {
-	return f.recover(ctx, in)
-}
-
-func (f *fake) Deal(ctx context.Context, in api.DealRequest) (api.Change, error) {
-	return f.deal(ctx, in)
 }
 
 func (f *fake) Close() error {
@@ -55,12 +58,12 @@ func newHome(t *testing.T, below ...string) home.Home {
 	return h
 }
 
-// doorTo returns a door that opens node, and fails the test if it does and node is nil.
-func doorTo(t *testing.T, h home.Home, node *fake) *Door {
-	d := NewDoor(h, Options{})
-	d.open = func(home.Home, keys.Seed, *slog.Logger) (closingService, error) {
+// clientOf returns a client that opens node, and fails the test if it does and node is nil.
+func clientOf(t *testing.T, h home.Home, node *fake) *Client {
+	d := NewClient(h, Options{})
+	d.standby.open = func(keys.Seed) (openedNode, error) {
 		if node == nil {
-			t.Error("the door opened a node of its own")
+			t.Error("the client opened a node of its own")
 			return &fake{}, nil
 		}
 		return node, nil
@@ -80,7 +83,7 @@ func daemon(t *testing.T, h home.Home, node *fake) (server *Server, stop func())
 	if err != nil {
 		t.Fatal(err)
 	}
-	if server, err = Serve(h.SocketPath(), node, quiet); err != nil {
+	if server, err = Serve(h.SocketPath(), node.Operations(), advice.Explain, quiet); err != nil {
 		t.Fatal(err)
 	}
 	var stopped atomic.Bool
@@ -94,7 +97,7 @@ func daemon(t *testing.T, h home.Home, node *fake) (server *Server, stop func())
 	return server, stop
 }
 
-func wantName(t *testing.T, d *Door, want string) {
+func wantName(t *testing.T, d *Client, want string) {
 	t.Helper()
 	if status, err := d.Status(t.Context(), api.Query{}); err != nil || status.Name != want {
 		t.Fatalf("answered by %q (%v), want %q", status.Name, err, want)

@@ -3,6 +3,7 @@ package control
 import (
 	"errors"
 	"os"
+	"path/filepath"
 	"runtime"
 	"testing"
 
@@ -10,6 +11,8 @@ import (
 
 	"msssd/api"
 	"msssd/internal/harness"
+	"msssd/internal/reason"
+	"msssd/internal/socket"
 )
 
 func TestAStrangersSocketIsNotUsed(t *testing.T) {
@@ -18,10 +21,11 @@ func TestAStrangersSocketIsNotUsed(t *testing.T) {
 		harness.Lacks(t, "root, to listen as another user")
 	}
 	h := newHome(t)
-	socket, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err == nil {
-		defer unix.Close(socket)
-		err = withAddress(h.SocketPath(), func(address string) error { return unix.Bind(socket, &unix.SockaddrUnix{Name: address}) })
+		defer unix.Close(fd)
+		t.Chdir(h.Dir) // the whole path may be too long for an address
+		err = unix.Bind(fd, &unix.SockaddrUnix{Name: filepath.Base(h.SocketPath())})
 	}
 	listening := make(chan error)
 	go func() {
@@ -29,13 +33,13 @@ func TestAStrangersSocketIsNotUsed(t *testing.T) {
 		if _, _, errno := unix.RawSyscall(unix.SYS_SETUID, stranger, 0, 0); errno != 0 {
 			listening <- errno
 		} else {
-			listening <- unix.Listen(socket, 4)
+			listening <- unix.Listen(fd, 4)
 		}
 	}()
 	if err := errors.Join(err, <-listening); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := doorTo(t, h, nil).Deal(t.Context(), api.DealRequest{}); !errors.Is(err, errImpostor) {
+	if _, err := clientOf(t, h, nil).Deal(t.Context(), api.DealRequest{}); !errors.Is(err, reason.Impostor) {
 		t.Fatalf("got %v", err)
 	}
 
@@ -43,7 +47,7 @@ func TestAStrangersSocketIsNotUsed(t *testing.T) {
 	if err := os.Chown(h.Dir, stranger, stranger); err != nil {
 		t.Fatal(err)
 	}
-	conn, err := dialHome(h)
+	conn, err := socket.DialHome(h.Dir)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -9,14 +9,15 @@ import (
 	"io"
 	"net/http"
 	"os"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/operation"
 	"msssd/internal/progress"
+	"msssd/internal/socket"
 )
 
 func TestSecretAndProgressCrossTheSocket(t *testing.T) {
@@ -31,7 +32,7 @@ func TestSecretAndProgressCrossTheSocket(t *testing.T) {
 		return api.Secret{Stage: in.Stage + " " + <-heard, Data: secret}, nil
 	}})
 	ctx := progress.To(t.Context(), func(p api.Progress) { heard <- p.Note })
-	got, err := doorTo(t, h, nil).Recover(ctx, api.RecoverRequest{Stage: "root-ca"})
+	got, err := clientOf(t, h, nil).Recover(ctx, api.RecoverRequest{Stage: "root-ca"})
 	if err != nil || got.Stage != "root-ca first" || !bytes.Equal(got.Data, secret) {
 		t.Fatalf("got %q with %d bytes, %v", got.Stage, len(got.Data), err)
 	}
@@ -48,25 +49,10 @@ func TestErrorsKeepTheirKind(t *testing.T) {
 		return api.Change{}, errs[*in.Terms.Threshold]
 	}})
 	for i, want := range errs {
-		_, got := doorTo(t, h, nil).Deal(t.Context(), api.DealRequest{Terms: api.Terms{Threshold: &i}})
+		_, got := clientOf(t, h, nil).Deal(t.Context(), api.DealRequest{Terms: api.Terms{Threshold: &i}})
 		if got == nil || got.Error() != want.Error() || fault.KindOf(got) != fault.KindOf(want) ||
 			errors.Is(got, api.ErrClosing) != errors.Is(want, api.ErrClosing) {
 			t.Errorf("got %v of kind %d, want %v", got, fault.KindOf(got), want)
-		}
-	}
-}
-
-func TestEveryOperationHasARoute(t *testing.T) {
-	if want := reflect.TypeFor[api.Service]().NumMethod(); len(handlers) != want {
-		t.Errorf("%d routes for %d operations", len(handlers), want)
-	}
-	docs, err := os.ReadFile("../../docs/socket.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	for name := range handlers {
-		if !bytes.Contains(docs, []byte("`"+name+"`")) {
-			t.Errorf("docs/socket.md lacks %s", name)
 		}
 	}
 }
@@ -86,9 +72,9 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 		{"POST", "/v1/status", `{"newer":1}`, 400, "newer"},
 		{"POST", "/v1/status", `{} {}`, 400, "one JSON object"},
 		{"POST", "/v1/status", `{`, 400, "bad request"},
-		{"POST", "/v1/status", `"` + strings.Repeat("a", maxRequest), 413, "32 MiB"},
+		{"POST", "/v1/status", `"` + strings.Repeat("a", operation.MaxRequest), 413, "32 MiB"},
 	} {
-		conn, err := dialSocket(h.SocketPath())
+		conn, err := socket.Dial(h.SocketPath())
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -110,12 +96,12 @@ func TestBadRequestsAreRefusedByName(t *testing.T) {
 func TestOnlyTheOwnerMayCall(t *testing.T) {
 	h := newHome(t)
 	server, _ := daemon(t, h, &fake{})
-	conn, err := dialSocket(h.SocketPath())
+	conn, err := socket.Dial(h.SocketPath())
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer conn.Close()
-	if peer, err := PeerOf(conn); err != nil || peer != (Peer{os.Geteuid(), os.Getpid()}) {
+	if peer, err := socket.PeerOf(conn); err != nil || peer != (socket.Peer{UID: os.Geteuid(), PID: os.Getpid()}) {
 		t.Errorf("the peer is %v, %v", peer, err)
 	}
 	if err := server.checkUser(os.Geteuid() + 1); fault.KindOf(err) != fault.Refused {
@@ -126,23 +112,7 @@ func TestOnlyTheOwnerMayCall(t *testing.T) {
 func TestLongPath(t *testing.T) {
 	h := newHome(t, slices.Repeat([]string{strings.Repeat("d", 60)}, 4)...)
 	_, stop := daemon(t, h, &fake{name: "m1"})
-	wantName(t, doorTo(t, h, nil), "m1")
-
-	// The way of systems with no /proc.
-	var link string
-	if err := throughLink(h.SocketPath(), func(address string) error {
-		link = address
-		conn, err := dialSocket(address)
-		if err == nil {
-			conn.Close()
-		}
-		return err
-	}); err != nil || len(link) > maxAddress {
-		t.Errorf("through %s: %v", link, err)
-	}
-	if _, err := os.Stat(link); err == nil {
-		t.Errorf("%s is left behind", link)
-	}
+	wantName(t, clientOf(t, h, nil), "m1")
 	stop()
 	if _, err := os.Stat(h.SocketPath()); err == nil {
 		t.Error("the socket is left behind")
@@ -154,20 +124,8 @@ func TestCallerThatLeavesCancelsItsOperation(t *testing.T) {
 	server, _ := daemon(t, h, &fake{recover: stuck(begun)})
 	ctx, cancel := context.WithCancel(t.Context())
 	go func() { <-begun; cancel() }()
-	if _, err := doorTo(t, h, nil).Recover(ctx, api.RecoverRequest{}); !errors.Is(err, context.Canceled) {
+	if _, err := clientOf(t, h, nil).Recover(ctx, api.RecoverRequest{}); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 	server.calls.awaitIdle(nil)
-}
-
-func FuzzReadLines(f *testing.F) {
-	f.Add(`{"progress":{"note":"a"}}` + "\n" + `{"result":{"data":"AA=="}}`)
-	f.Add(`{"error":{"message":"a","code":0}}`)
-	f.Add(`{"result":{"da`)
-	f.Fuzz(func(t *testing.T, body string) {
-		_, err := readLines[api.Secret](t.Context(), strings.NewReader(body))
-		if kind := fault.KindOf(err); kind < fault.Other || kind > fault.Unverified {
-			t.Errorf("exit code %d", kind)
-		}
-	})
 }

@@ -3,24 +3,24 @@ package control
 import (
 	"errors"
 	"io"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"msssd/api"
 	"msssd/internal/home"
+	"msssd/internal/operation"
 )
 
-type closingService interface {
-	api.Service
+// openedNode is what the short-lived side needs of a node.
+type openedNode interface {
+	Operations() []operation.Operation
 	io.Closer
 }
 
 // shortLived is a node that one command opened. It has the home's lock, so it
 // serves the socket to other commands until it ends.
 type shortLived struct {
-	node   closingService
+	node   openedNode
 	server *Server
 	lock   *home.Lock
 
@@ -30,10 +30,10 @@ type shortLived struct {
 	closed atomic.Bool
 }
 
-func host(h home.Home, lock *home.Lock, node closingService, log *slog.Logger) *shortLived {
-	s := &shortLived{node: node, server: newServer(node), lock: lock, ending: make(chan struct{})}
-	if err := s.server.listen(h.SocketPath(), log); err != nil {
-		log.Debug("no control socket, so other commands wait their turn", "error", err) // as in a read-only home
+func host(h home.Home, lock *home.Lock, node openedNode, options Options) *shortLived {
+	s := &shortLived{node: node, server: newServer(node.Operations(), options.Wording), lock: lock, ending: make(chan struct{})}
+	if err := s.server.listen(h.SocketPath(), options.Log); err != nil {
+		options.Log.Debug("no control socket, so other commands wait their turn", "error", err) // as in a read-only home
 	}
 	go s.giveWay(h)
 	return s
@@ -49,7 +49,7 @@ func (s *shortLived) giveWay(h home.Home) {
 			return
 		case <-tick.C:
 			if h.DaemonLocked() {
-				_ = s.close(func() {}) // Door.Close returns the error
+				_ = s.close(func() {}) // Client.Close returns the error
 				return
 			}
 		}

@@ -18,8 +18,8 @@ import (
 
 	"msssd/api"
 	"msssd/config"
-	"msssd/internal/control"
 	"msssd/internal/progress"
+	"msssd/internal/socket"
 )
 
 const (
@@ -97,7 +97,7 @@ func (s *Server) accept(ctx context.Context) {
 
 // admit takes a slot for a peer whose user is allowed.
 func (s *Server) admit(conn *net.UnixConn) bool {
-	peer, err := control.PeerOf(conn)
+	peer, err := socket.PeerOf(conn)
 	if err == nil && !slices.Contains(s.settings.UIDs, uint32(peer.UID)) {
 		err = fmt.Errorf("user %d (pid %d) is not in credentials.uids", peer.UID, peer.PID)
 	}

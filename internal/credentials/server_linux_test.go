@@ -22,10 +22,10 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const socket = "credentials.sock"
+const testSocket = "credentials.sock"
 
 func settings(uid int) config.Credentials {
-	return config.Credentials{Socket: socket, UIDs: []uint32{uint32(uid)}, Timeout: config.Duration(time.Hour),
+	return config.Credentials{Socket: testSocket, UIDs: []uint32{uint32(uid)}, Timeout: config.Duration(time.Hour),
 		Map: []config.Credential{{Volume: "data", Stage: "luks"}}}
 }
 
@@ -55,7 +55,7 @@ func volume(name string) *net.UnixAddr {
 
 func dial(t *testing.T, from *net.UnixAddr) net.Conn {
 	t.Helper()
-	conn, err := net.DialUnix("unix", from, &net.UnixAddr{Name: socket})
+	conn, err := net.DialUnix("unix", from, &net.UnixAddr{Name: testSocket})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -74,7 +74,7 @@ func TestTheLargestSecretArrivesWhole(t *testing.T) {
 	secret := strings.Repeat("k", 1<<20)
 	serve(t, os.Getuid(), giving(secret, nil))
 	expect(t, dial(t, volume("data")), secret)
-	if info, err := os.Stat(socket); err != nil || info.Mode().Perm() != 0o600 {
+	if info, err := os.Stat(testSocket); err != nil || info.Mode().Perm() != 0o600 {
 		t.Errorf("the socket is %v, %v", info, err)
 	}
 }
@@ -132,7 +132,7 @@ func TestServeReplacesNothingThatIsInUse(t *testing.T) {
 	if err := os.WriteFile("file", nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	for path, cause := range map[string]string{socket: "another process", "file": "no socket", "no/dir": "directory", strings.Repeat("x", 108): "shorter"} {
+	for path, cause := range map[string]string{testSocket: "another process", "file": "no socket", "no/dir": "directory", strings.Repeat("x", 108): "shorter"} {
 		second := settings(0)
 		second.Socket = path
 		if _, err := Serve(second, nil, nil); err == nil || !strings.Contains(err.Error(), cause) {

@@ -3,11 +3,9 @@
 package home
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -16,27 +14,15 @@ import (
 
 	"msssd/config"
 	"msssd/internal/fault"
+	"msssd/internal/homedir"
 )
 
 // A Home is a node's directory, which need not exist yet.
 type Home struct{ Dir string }
 
-// Locate returns the home named by flag, else by MSSSD_HOME, else msssd under
-// the XDG state directory. Its path is absolute.
-func Locate(flag string) (Home, error) {
-	dir := cmp.Or(flag, os.Getenv("MSSSD_HOME"))
-	if dir == "" {
-		state := os.Getenv("XDG_STATE_HOME")
-		if !filepath.IsAbs(state) { // XDG says to ignore a relative path
-			user, err := os.UserHomeDir()
-			if err != nil {
-				return Home{}, fault.Input.Errorf("cannot find a home (%w): give --home DIR or set MSSSD_HOME", err)
-			}
-			state = filepath.Join(user, ".local", "state")
-		}
-		dir = filepath.Join(state, "msssd")
-	}
-	dir, err := filepath.Abs(dir)
+// Locate returns the home that homedir.Locate finds.
+func Locate(given string) (Home, error) {
+	dir, err := homedir.Locate(given)
 	return Home{dir}, err
 }
 
@@ -56,7 +42,7 @@ func (h Home) BoardPath() string { return h.path("board.db") }
 func (h Home) RoundsPath() string { return h.path("rounds.db") }
 
 // SocketPath is the daemon's control socket.
-func (h Home) SocketPath() string { return h.path("control.sock") }
+func (h Home) SocketPath() string { return homedir.Socket(h.Dir) }
 
 // IsNodeFile reports whether path is one of the files that make a home a node.
 func IsNodeFile(path string) bool {

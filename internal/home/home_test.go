@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 )
 
@@ -40,7 +41,7 @@ func check(t *testing.T, err error) {
 
 func wantError(t *testing.T, err error, part string) {
 	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), part) {
+	if err == nil || !strings.Contains(advice.Explain(err), part) {
 		t.Fatalf("got error %v, want one with %q", err, part)
 	}
 }

@@ -45,12 +45,6 @@ func checkUnwritable(path string, info fs.FileInfo) error {
 
 func ownerOf(info fs.FileInfo) uint32 { return info.Sys().(*syscall.Stat_t).Uid }
 
-// BelongsTo reports whether this user owns the home.
-func (h Home) BelongsTo(uid int) bool {
-	dir, err := os.Stat(h.Dir)
-	return err == nil && int(ownerOf(dir)) == uid
-}
-
 // checkClosed refuses a home in which anyone could replace the seed or the config.
 func (h Home) checkClosed() error {
 	if dir, err := os.Stat(h.Dir); err == nil && dir.Mode()&0o002 != 0 {

@@ -10,7 +10,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
@@ -67,8 +66,6 @@ type Node struct {
 	spawnMu sync.RWMutex
 	running sync.WaitGroup
 }
-
-var _ api.Service = (*Node)(nil)
 
 // Open loads a home that has joined a group. The caller holds the home's lock.
 func Open(opts Options) (*Node, error) {

@@ -12,6 +12,7 @@ import (
 	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
@@ -111,9 +112,9 @@ func (n *Net) found(ctx context.Context, seed keys.Seed, cards []api.File) (grou
 	if err != nil {
 		return "", board, err
 	}
-	door := control.NewDoor(h, control.Options{})
-	board, err = door.Export(ctx, api.ExportRequest{})
-	return group, board, errors.Join(err, door.Close(ctx))
+	dealer := control.NewClient(h, control.Options{Wording: advice.Explain})
+	board, err = dealer.Export(ctx, api.ExportRequest{})
+	return group, board, errors.Join(err, dealer.Close(ctx))
 }
 
 func join(ctx context.Context, h home.Home, seed keys.Seed, board api.File, group string) error {

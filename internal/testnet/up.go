@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/internal/cli/advice"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
@@ -96,9 +97,9 @@ func (n *Net) memberNames(ctx context.Context) ([]string, error) {
 		if _, joined, err := n.home(name).Group(); err == nil && !joined {
 			return true
 		}
-		door := control.NewDoor(n.home(name), control.Options{Passphrase: home.Passphrase("", nil)})
-		defer door.Close(ctx)
-		status, err := door.Status(ctx, api.Query{Local: true})
+		member := control.NewClient(n.home(name), control.Options{Wording: advice.Explain, Passphrase: home.Passphrase("", nil)})
+		defer member.Close(ctx)
+		status, err := member.Status(ctx, api.Query{Local: true})
 		return err == nil && status.Role != "member"
 	}), nil
 }

@@ -1,10 +1,11 @@
-package cli
+package daemon
 
 import (
 	"context"
 	"path/filepath"
 
 	"msssd/api"
+	"msssd/internal/bundle"
 	"msssd/internal/credentials"
 )
 
@@ -15,14 +16,14 @@ func (d *daemon) serveCredentials() (stop func() error, err error) {
 		return func() error { return nil }, nil
 	}
 	if !filepath.IsAbs(settings.Socket) {
-		settings.Socket = filepath.Join(d.home.Dir, settings.Socket)
+		settings.Socket = filepath.Join(d.Home.Dir, settings.Socket)
 	}
 	server, err := credentials.Serve(settings, func(ctx context.Context, request api.RecoverRequest, key string) ([]byte, error) {
 		secret, err := d.node.Recover(ctx, request)
 		if err != nil {
 			return nil, err
 		}
-		return pick(secret, key)
+		return bundle.Pick(secret, key)
 	}, d.log)
 	if err != nil {
 		return nil, err

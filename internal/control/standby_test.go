@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"strings"
 	"sync"
@@ -13,31 +12,37 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/crypto/keys"
-	"msssd/internal/home"
 	"msssd/internal/progress"
+	"msssd/internal/socket"
 )
 
 func TestDaemonNeedsNoSeedOrConfig(t *testing.T) {
 	h := newHome(t)
 	daemon(t, h, &fake{name: "daemon"})
-	d := doorTo(t, h, nil)
-	d.seed = func() (keys.Seed, error) { return keys.Seed{}, errors.New("the seed was read") }
+	d := clientOf(t, h, nil)
+	d.standby.seed = func() (keys.Seed, error) { return keys.Seed{}, errors.New("the seed was read") }
 	wantName(t, d, "daemon")
 	if _, err := Claim(t.Context(), h); err == nil || !strings.Contains(err.Error(), "already running") {
 		t.Errorf("a second daemon got %v", err)
 	}
 }
 
+func impatient(c *Client) *Client {
+	c.Client = (*client.Client)(socket.NewCaller(c.standby.home.Dir, socket.Options{Standby: c.standby, Patience: time.Millisecond}))
+	return c
+}
+
 func TestStaleSocket(t *testing.T) {
 	h := newHome(t)
-	crashed, err := listenSocket(h.SocketPath())
+	crashed, err := socket.Listen(h.SocketPath())
 	if err != nil {
 		t.Fatal(err)
 	}
 	crashed.Close()
-	wantName(t, doorTo(t, h, &fake{name: "own"}), "own")
-	wantName(t, doorTo(t, h, nil), "own")
+	wantName(t, clientOf(t, h, &fake{name: "own"}), "own")
+	wantName(t, clientOf(t, h, nil), "own")
 }
 
 func TestHomeThatTakesNoSocket(t *testing.T) {
@@ -45,10 +50,9 @@ func TestHomeThatTakesNoSocket(t *testing.T) {
 	if err := os.MkdirAll(h.SocketPath()+"/in-the-way", 0o700); err != nil {
 		t.Fatal(err)
 	}
-	wantName(t, doorTo(t, h, &fake{name: "own"}), "own")
+	wantName(t, clientOf(t, h, &fake{name: "own"}), "own")
 
-	second := doorTo(t, h, nil)
-	second.patience = time.Millisecond
+	second := impatient(clientOf(t, h, nil))
 	if _, err := second.Status(t.Context(), api.Query{}); err == nil || !strings.Contains(err.Error(), h.Dir) {
 		t.Errorf("a command that cannot get its turn got %v", err)
 	}
@@ -65,8 +69,8 @@ func TestManyCommandsAtOnceEachRunOnce(t *testing.T) {
 	var all sync.WaitGroup
 	for range commands {
 		all.Go(func() {
-			d := NewDoor(h, Options{})
-			d.open = func(home.Home, keys.Seed, *slog.Logger) (closingService, error) {
+			d := NewClient(h, Options{})
+			d.standby.open = func(keys.Seed) (openedNode, error) {
 				if open.Add(1) != 1 {
 					return nil, errors.New("two nodes have the home")
 				}
@@ -87,14 +91,14 @@ func TestManyCommandsAtOnceEachRunOnce(t *testing.T) {
 func TestHostStaysForItsGuest(t *testing.T) {
 	t.Parallel()
 	h, begun, proceed := newHome(t), make(chan struct{}), make(chan struct{})
-	host := doorTo(t, h, &fake{name: "host", deal: func(ctx context.Context, _ api.DealRequest) (api.Change, error) {
+	host := clientOf(t, h, &fake{name: "host", deal: func(ctx context.Context, _ api.DealRequest) (api.Change, error) {
 		close(begun)
 		<-proceed
 		return api.Change{}, ctx.Err()
 	}})
 	wantName(t, host, "host")
 	guest := inBackground(func() error {
-		_, err := doorTo(t, h, nil).Deal(t.Context(), api.DealRequest{})
+		_, err := clientOf(t, h, nil).Deal(t.Context(), api.DealRequest{})
 		return err
 	})
 	<-begun
@@ -103,7 +107,7 @@ func TestHostStaysForItsGuest(t *testing.T) {
 		return host.Close(progress.To(t.Context(), func(p api.Progress) { staying <- p }))
 	})
 	<-staying
-	wantName(t, doorTo(t, h, nil), "host")
+	wantName(t, clientOf(t, h, nil), "host")
 	close(proceed)
 	if err := errors.Join(<-guest, <-closed); err != nil {
 		t.Error(err)
@@ -112,7 +116,7 @@ func TestHostStaysForItsGuest(t *testing.T) {
 
 // resumes checks that a Recover, begun on the node that first makes, ends on the
 // node that handOver leaves, with what remains of its timeout.
-func resumes(t *testing.T, d *Door, begun <-chan struct{}, handOver func()) {
+func resumes(t *testing.T, d *Client, begun <-chan struct{}, handOver func()) {
 	done := inBackground(func() error {
 		secret, err := d.Recover(t.Context(), api.RecoverRequest{Timeout: new(time.Hour)})
 		if err == nil && secret.Stage != "resumed" {
@@ -141,26 +145,26 @@ func TestRecoverOutlastsItsNode(t *testing.T) {
 	t.Run("a daemon starts", func(t *testing.T) {
 		t.Parallel()
 		h, begun := newHome(t), make(chan struct{})
-		resumes(t, doorTo(t, h, &fake{recover: stuck(begun)}), begun, func() { daemon(t, h, successor()) })
+		resumes(t, clientOf(t, h, &fake{recover: stuck(begun)}), begun, func() { daemon(t, h, successor()) })
 	})
 	t.Run("the daemon stops", func(t *testing.T) {
 		t.Parallel()
 		h, begun := newHome(t), make(chan struct{})
 		_, stop := daemon(t, h, &fake{recover: stuck(begun)})
-		resumes(t, doorTo(t, h, successor()), begun, stop)
+		resumes(t, clientOf(t, h, successor()), begun, stop)
 	})
 	t.Run("the daemon crashes", func(t *testing.T) {
 		t.Parallel()
 		h, begun := newHome(t), make(chan struct{})
 		server, stop := daemon(t, h, &fake{recover: stuck(begun)})
-		resumes(t, doorTo(t, h, successor()), begun, func() { server.http.Close(); stop() })
+		resumes(t, clientOf(t, h, successor()), begun, func() { server.http.Close(); stop() })
 	})
 	t.Run("the command that hosts it ends", func(t *testing.T) {
 		t.Parallel()
 		h, begun := newHome(t), make(chan struct{})
-		host := doorTo(t, h, &fake{name: "host", recover: stuck(begun)})
+		host := clientOf(t, h, &fake{name: "host", recover: stuck(begun)})
 		wantName(t, host, "host")
-		resumes(t, doorTo(t, h, successor()), begun, func() { host.Close(t.Context()) })
+		resumes(t, clientOf(t, h, successor()), begun, func() { host.Close(t.Context()) })
 	})
 }
 
@@ -172,20 +176,19 @@ func TestLostDealIsNotRepeated(t *testing.T) {
 		return api.Change{}, ctx.Err()
 	}})
 	go func() { <-begun; server.http.Close() }()
-	if _, err := doorTo(t, h, nil).Deal(t.Context(), api.DealRequest{}); err == nil || !strings.Contains(err.Error(), "may or may not") {
+	if _, err := clientOf(t, h, nil).Deal(t.Context(), api.DealRequest{}); err == nil || !strings.Contains(err.Error(), "may or may not") {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestFrozenDaemonIsNamed(t *testing.T) {
 	h := newHome(t)
-	frozen, err := listenSocket(h.SocketPath())
+	frozen, err := socket.Listen(h.SocketPath())
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer frozen.Close()
-	d := doorTo(t, h, nil)
-	d.patience = time.Millisecond
+	d := impatient(clientOf(t, h, nil))
 	if _, err := d.Status(t.Context(), api.Query{}); err == nil || !strings.Contains(err.Error(), fmt.Sprint("process ", os.Getpid())) {
 		t.Errorf("got %v", err)
 	}

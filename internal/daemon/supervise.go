@@ -1,4 +1,4 @@
-package cli
+package daemon
 
 import (
 	"context"
@@ -40,7 +40,7 @@ func (s supervision) observer() health.Observer {
 
 // alive asks the node the way a command does, so a stuck node and a lost socket both fail it.
 func (s supervision) alive(ctx context.Context) error {
-	if _, answers := control.DaemonStatus(ctx, s.home, alivePatience); !answers {
+	if _, answers := control.DaemonStatus(ctx, s.Home, alivePatience); !answers {
 		return errors.New("the node does not answer on its control socket")
 	}
 	return nil
@@ -52,7 +52,7 @@ func (s supervision) begin(ctx context.Context) (end func(), err error) {
 	var tasks sync.WaitGroup
 	if s.rounds != nil {
 		server, err := metrics.Serve(metrics.Options{
-			Listen: s.config.Metrics.Listen, Version: buildVersion(), Node: s.node, Rounds: s.rounds, Alive: s.alive, Log: s.log,
+			Listen: s.config.Metrics.Listen, Version: s.Version, Node: s.node, Rounds: s.rounds, Alive: s.alive, Log: s.log,
 		})
 		if err != nil {
 			cancel()

@@ -1,4 +1,4 @@
-package control
+package socket
 
 import (
 	"bufio"
@@ -13,28 +13,32 @@ import (
 	"os"
 	"time"
 
+	"msssd/api"
 	"msssd/internal/fault"
-	"msssd/internal/home"
+	"msssd/internal/homedir"
+	"msssd/internal/operation"
 	"msssd/internal/progress"
+	"msssd/internal/reason"
 )
 
 var (
-	// errNotBegun says that the operation did not begin, so any may be asked again.
-	errNotBegun = errors.New("the node did not take the request")
+	// ErrNotBegun says that the operation did not begin, so any may be asked again.
+	ErrNotBegun = errors.New("the node did not take the request")
 	errLost     = errors.New("the node stopped before it answered")
-	errImpostor = errors.New("is served by someone who does not own the home")
 )
 
-// dialHome connects to the home's socket, unless someone who has no right to
+// DialHome connects to the home's socket, unless someone who has no right to
 // the home listens there. That process would see secrets, and could forge them.
-func dialHome(h home.Home) (*net.UnixConn, error) {
-	conn, err := dialSocket(h.SocketPath())
+func DialHome(dir string) (*net.UnixConn, error) {
+	path := homedir.Socket(dir)
+	conn, err := Dial(path)
 	if err != nil {
 		return nil, err
 	}
 	peer, err := PeerOf(conn)
-	if err == nil && peer.UID != os.Geteuid() && peer.UID != 0 && !h.BelongsTo(peer.UID) {
-		err = fault.Refused.Errorf("%s %w (user %d, process %d): remove it, and run `msssd doctor`", h.SocketPath(), errImpostor, peer.UID, peer.PID)
+	if err == nil && peer.UID != os.Geteuid() && peer.UID != 0 && !homedir.BelongsTo(dir, peer.UID) {
+		err = fault.Refused.Because(reason.Impostor, api.Fields{Path: path},
+			"%s is served by someone who does not own the home (user %d, process %d)", path, peer.UID, peer.PID)
 	}
 	if err != nil {
 		_ = conn.Close()
@@ -43,9 +47,9 @@ func dialHome(h home.Home) (*net.UnixConn, error) {
 	return conn, nil
 }
 
-// post runs the operation over conn, and closes conn. An http.Transport would
-// add goroutines and a pool to a process that makes one call.
-func (r route[In, Out]) post(ctx context.Context, conn *net.UnixConn, in In, beginBy time.Time) (out Out, err error) {
+// post runs the call over conn, and closes conn. An http.Transport would add
+// goroutines and a pool to a process that makes one call.
+func (c *call[In, Out]) post(ctx context.Context, conn *net.UnixConn) (out Out, err error) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	defer func() {
@@ -54,28 +58,28 @@ func (r route[In, Out]) post(ctx context.Context, conn *net.UnixConn, in In, beg
 		}
 	}()
 
-	body, err := json.Marshal(in)
+	body, err := json.Marshal(c.request)
 	if err != nil {
 		return out, err
 	}
-	if int64(len(body)) > r.requestLimit() {
-		return out, r.tooLarge()
+	if int64(len(body)) > c.route.RequestLimit() {
+		return out, TooLarge(c.route)
 	}
-	response, err := begin(conn, r.name, body, beginBy)
+	response, err := begin(conn, c.route.Name, body, time.Now().Add(c.patience))
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return out, silent(conn)
 	} else if err != nil {
-		return out, errNotBegun
+		return out, ErrNotBegun
 	}
 	defer response.Body.Close()
 	if response.StatusCode == http.StatusServiceUnavailable {
-		return out, errNotBegun
+		return out, ErrNotBegun
 	}
-	return readLines[Out](ctx, response.Body)
+	return readLines(ctx, response.Body, c.update)
 }
 
 func begin(conn net.Conn, name string, body []byte, deadline time.Time) (*http.Response, error) {
-	request, err := http.NewRequest(http.MethodPost, "http://msssd/"+version+"/"+name, bytes.NewReader(body))
+	request, err := http.NewRequest(http.MethodPost, "http://msssd/"+Version+"/"+name, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
@@ -96,28 +100,33 @@ func silent(conn *net.UnixConn) error {
 	if peer, err := PeerOf(conn); err == nil && peer.PID > 0 {
 		process = fmt.Sprintf("process %d", peer.PID)
 	}
-	return fmt.Errorf("%s holds this home's socket but does not answer; resume or restart it", process)
+	return fault.Because(reason.SilentDaemon, api.Fields{}, "%s holds this home's socket but does not answer", process)
 }
 
-func readLines[Out any](ctx context.Context, body io.Reader) (out Out, err error) {
+// readLines stops with no error once update, which may be nil, returns false.
+func readLines[Out any](ctx context.Context, body io.Reader, update func(Out) bool) (out Out, err error) {
 	limited := &io.LimitedReader{R: body}
 	decoder := json.NewDecoder(limited)
 	for {
-		limited.N = maxBoardMessage
-		var l line[Out]
+		limited.N = operation.MaxMessage
+		var l Line[Out]
 		err := decoder.Decode(&l)
 		_, broken := errors.AsType[net.Error](err)
 		switch {
 		case err != nil && limited.N == 0:
-			return out, fmt.Errorf("the node's answer is over the limit of %d MiB", maxBoardMessage>>20)
+			return out, fmt.Errorf("the node's answer is over the limit of %d MiB", operation.MaxMessage>>20)
 		case broken || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 			return out, errLost
 		case err != nil:
 			return out, fmt.Errorf("cannot read the node's answer: %w", err)
 		case l.Error != nil:
-			return out, l.Error.restore()
+			return out, l.Error
 		case l.Progress != nil:
 			progress.Report(ctx, *l.Progress)
+		case l.Update != nil && update != nil:
+			if !update(*l.Update) {
+				return out, nil
+			}
 		case l.Result != nil:
 			return *l.Result, nil
 		default:

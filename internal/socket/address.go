@@ -1,4 +1,4 @@
-package control
+package socket
 
 import (
 	"errors"
@@ -54,7 +54,8 @@ func throughLink(path string, use func(string) error) error {
 	return use(filepath.Join(link, filepath.Base(path)))
 }
 
-func dialSocket(path string) (conn *net.UnixConn, err error) {
+// Dial connects to the socket at path, however long that is.
+func Dial(path string) (conn *net.UnixConn, err error) {
 	err = withAddress(path, func(address string) error {
 		conn, err = net.DialUnix("unix", nil, &net.UnixAddr{Name: address, Net: "unix"})
 		return err
@@ -62,9 +63,9 @@ func dialSocket(path string) (conn *net.UnixConn, err error) {
 	return conn, err
 }
 
-// listenSocket replaces whatever a crash left at path. The caller holds the
+// Listen replaces whatever a crash left at path. The caller holds the
 // home's lock, so nobody else is listening there.
-func listenSocket(path string) (listener *net.UnixListener, err error) {
+func Listen(path string) (listener *net.UnixListener, err error) {
 	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}

@@ -1,0 +1,180 @@
+// Code generated from internal/node/routes.go by "go generate ./internal/operation". DO NOT EDIT.
+
+package client
+
+import (
+	"context"
+	"iter"
+
+	"msssd/api"
+	"msssd/internal/operation"
+	"msssd/internal/socket"
+)
+
+// Status describes the node and its view of the group.
+func (c *Client) Status(ctx context.Context, request api.Query) (api.Status, error) {
+	return socket.Call[api.Status](ctx, (*socket.Caller)(c), operation.Route{Name: "status"}, &request)
+}
+
+// Stages lists the live stages.
+func (c *Client) Stages(ctx context.Context, request api.Query) ([]api.Stage, error) {
+	return socket.Call[[]api.Stage](ctx, (*socket.Caller)(c), operation.Route{Name: "stages"}, &request)
+}
+
+// Drill finds out who could serve each stage, and recovers nothing.
+func (c *Client) Drill(ctx context.Context, request api.DrillRequest) ([]api.Drill, error) {
+	return socket.Call[[]api.Drill](ctx, (*socket.Caller)(c), operation.Route{Name: "drill"}, &request)
+}
+
+// Probe compares the other members' clocks and boards with the node's.
+func (c *Client) Probe(ctx context.Context, request api.None) ([]api.Probe, error) {
+	return socket.Call[[]api.Probe](ctx, (*socket.Caller)(c), operation.Route{Name: "probe"}, &request)
+}
+
+// Recover asks the members for a secret. Cancelling it leaves a waiting round open.
+// It goes on across a restart of the daemon.
+func (c *Client) Recover(ctx context.Context, request api.RecoverRequest) (api.Secret, error) {
+	return socket.Resume[api.Secret](ctx, (*socket.Caller)(c), operation.Route{Name: "recover", Kind: operation.Resumable}, &request, &request.Timeout)
+}
+
+// End closes the rounds that a recovery kept open, and passes over any others.
+func (c *Client) End(ctx context.Context, request api.EndRequest) (api.None, error) {
+	return socket.Call[api.None](ctx, (*socket.Caller)(c), operation.Route{Name: "end"}, &request)
+}
+
+// Requests lists the requests that wait.
+func (c *Client) Requests(ctx context.Context, request api.Query) ([]api.Request, error) {
+	return socket.Call[[]api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "requests"}, &request)
+}
+
+// WatchRequests yields the requests that wait, at once and again at every change.
+// A slow loop may miss states in between, and a restart of the daemon may repeat
+// one. The sequence ends with an error, such as that of ctx.
+func (c *Client) WatchRequests(ctx context.Context, request api.None) iter.Seq2[[]api.Request, error] {
+	return socket.Stream[[]api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "watch", Kind: operation.Endless}, &request)
+}
+
+// Approve lets this member release its shadow for one request.
+func (c *Client) Approve(ctx context.Context, request api.RoundRef) (api.Request, error) {
+	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "approve"}, &request)
+}
+
+// Deny refuses this member's shadow for one request.
+func (c *Client) Deny(ctx context.Context, request api.RoundRef) (api.Request, error) {
+	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "deny"}, &request)
+}
+
+// Cancel withdraws a request that this node made.
+func (c *Client) Cancel(ctx context.Context, request api.RoundRef) (api.Request, error) {
+	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "cancel"}, &request)
+}
+
+// Veto casts or lifts a veto.
+func (c *Client) Veto(ctx context.Context, request api.VetoRequest) (api.Veto, error) {
+	return socket.Call[api.Veto](ctx, (*socket.Caller)(c), operation.Route{Name: "veto"}, &request)
+}
+
+// Vetoes lists the vetoes in force.
+func (c *Client) Vetoes(ctx context.Context, request api.None) ([]api.Veto, error) {
+	return socket.Call[[]api.Veto](ctx, (*socket.Caller)(c), operation.Route{Name: "vetoes"}, &request)
+}
+
+// Audit returns one page of the audit log.
+func (c *Client) Audit(ctx context.Context, request api.AuditQuery) (api.AuditPage, error) {
+	return socket.Call[api.AuditPage](ctx, (*socket.Caller)(c), operation.Route{Name: "audit"}, &request)
+}
+
+// VerifyAudit checks the audit chain, and returns its head.
+func (c *Client) VerifyAudit(ctx context.Context, request api.AuditHead) (api.AuditHead, error) {
+	return socket.Call[api.AuditHead](ctx, (*socket.Caller)(c), operation.Route{Name: "audit/verify"}, &request)
+}
+
+// OfflineRequest makes a request to carry to the members by hand.
+func (c *Client) OfflineRequest(ctx context.Context, request api.RecoverRequest) (api.OfflineRequest, error) {
+	return socket.Call[api.OfflineRequest](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/request"}, &request)
+}
+
+// OfflineAnswer answers a request that came by hand.
+func (c *Client) OfflineAnswer(ctx context.Context, request api.OfflineAnswerRequest) (api.OfflineAnswer, error) {
+	return socket.Call[api.OfflineAnswer](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/answer"}, &request)
+}
+
+// OfflineFinish recovers a secret from the answers that came back by hand.
+func (c *Client) OfflineFinish(ctx context.Context, request api.OfflineFinishRequest) (api.Secret, error) {
+	return socket.Call[api.Secret](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/finish"}, &request)
+}
+
+// Log lists the board's records, oldest first.
+func (c *Client) Log(ctx context.Context, request api.None) ([]api.Record, error) {
+	return socket.Call[[]api.Record](ctx, (*socket.Caller)(c), operation.Route{Name: "board/log"}, &request)
+}
+
+// Export returns the board as a file.
+func (c *Client) Export(ctx context.Context, request api.ExportRequest) (api.File, error) {
+	return socket.Call[api.File](ctx, (*socket.Caller)(c), operation.Route{Name: "board/export"}, &request)
+}
+
+// Import adds the records of a board file.
+func (c *Client) Import(ctx context.Context, request api.File) (api.Imported, error) {
+	return socket.Call[api.Imported](ctx, (*socket.Caller)(c), operation.Route{Name: "board/import", Limit: 1432704340}, &request)
+}
+
+// Pin makes only the given records and their ancestors count. With none, it unpins.
+func (c *Client) Pin(ctx context.Context, request api.PinRequest) (api.Pinned, error) {
+	return socket.Call[api.Pinned](ctx, (*socket.Caller)(c), operation.Route{Name: "board/pin"}, &request)
+}
+
+// Trust lets a restored member release shadows without a sync.
+func (c *Client) Trust(ctx context.Context, request api.None) (api.None, error) {
+	return socket.Call[api.None](ctx, (*socket.Caller)(c), operation.Route{Name: "board/trust"}, &request)
+}
+
+// Deal adds a secret to the board.
+func (c *Client) Deal(ctx context.Context, request api.DealRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/deal"}, &request)
+}
+
+// Redeal deals a stage's secret anew under other terms.
+func (c *Client) Redeal(ctx context.Context, request api.RedealRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/redeal"}, &request)
+}
+
+// Revoke retires stages.
+func (c *Client) Revoke(ctx context.Context, request api.RevokeRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/revoke"}, &request)
+}
+
+// Refresh opens a new epoch, and deals every live stage into it.
+func (c *Client) Refresh(ctx context.Context, request api.RefreshRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/refresh"}, &request)
+}
+
+// AddClient puts the node of a card on the roster as a client.
+func (c *Client) AddClient(ctx context.Context, request api.File) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/add-client"}, &request)
+}
+
+// RemoveClient takes a client off the roster.
+func (c *Client) RemoveClient(ctx context.Context, request api.RetireRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/remove-client"}, &request)
+}
+
+// RetireMember expels a member.
+func (c *Client) RetireMember(ctx context.Context, request api.RetireRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/retire-member"}, &request)
+}
+
+// Forget erases the dealer's share seeds, and ends its open rounds.
+func (c *Client) Forget(ctx context.Context, request api.None) (api.Forgotten, error) {
+	return socket.Call[api.Forgotten](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/forget"}, &request)
+}
+
+// Unadopted syncs, and lists the records that this dealer did not write.
+func (c *Client) Unadopted(ctx context.Context, request api.None) ([]api.Record, error) {
+	return socket.Call[[]api.Record](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/unadopted"}, &request)
+}
+
+// Adopt accepts records that this dealer did not write.
+func (c *Client) Adopt(ctx context.Context, request api.AdoptRequest) (api.None, error) {
+	return socket.Call[api.None](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/adopt"}, &request)
+}

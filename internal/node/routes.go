@@ -1,0 +1,50 @@
+package node
+
+import (
+	op "msssd/internal/operation"
+	"msssd/internal/watch"
+)
+
+// Operations declares all that the control socket offers. After a change, run
+// `go generate ./internal/operation`. The generator calls it on an empty Node.
+func (n *Node) Operations() []op.Operation {
+	return []op.Operation{
+		op.New("status", "Status describes the node and its view of the group.", n.Status),
+		op.New("stages", "Stages lists the live stages.", n.Stages),
+		op.New("drill", "Drill finds out who could serve each stage, and recovers nothing.", n.Drill),
+		op.New("probe", "Probe compares the other members' clocks and boards with the node's.", n.Probe),
+
+		op.New("recover", "Recover asks the members for a secret. Cancelling it leaves a waiting round open.", n.Recover).Resuming(),
+		op.New("end", "End closes the rounds that a recovery kept open, and passes over any others.", n.End),
+		op.New("requests", "Requests lists the requests that wait.", n.Requests),
+		op.Stream("watch", "WatchRequests yields the requests that wait, at once and again at every change.", watch.Requests(n)),
+		op.New("approve", "Approve lets this member release its shadow for one request.", n.Approve),
+		op.New("deny", "Deny refuses this member's shadow for one request.", n.Deny),
+		op.New("cancel", "Cancel withdraws a request that this node made.", n.Cancel),
+		op.New("veto", "Veto casts or lifts a veto.", n.Veto),
+		op.New("vetoes", "Vetoes lists the vetoes in force.", n.Vetoes),
+		op.New("audit", "Audit returns one page of the audit log.", n.Audit),
+		op.New("audit/verify", "VerifyAudit checks the audit chain, and returns its head.", n.VerifyAudit),
+
+		op.New("offline/request", "OfflineRequest makes a request to carry to the members by hand.", n.OfflineRequest),
+		op.New("offline/answer", "OfflineAnswer answers a request that came by hand.", n.OfflineAnswer),
+		op.New("offline/finish", "OfflineFinish recovers a secret from the answers that came back by hand.", n.OfflineFinish),
+
+		op.New("board/log", "Log lists the board's records, oldest first.", n.Log),
+		op.New("board/export", "Export returns the board as a file.", n.Export),
+		op.New("board/import", "Import adds the records of a board file.", n.Import).UpTo(op.MaxMessage),
+		op.New("board/pin", "Pin makes only the given records and their ancestors count. With none, it unpins.", n.Pin),
+		op.New("board/trust", "Trust lets a restored member release shadows without a sync.", n.Trust),
+
+		op.New("dealer/deal", "Deal adds a secret to the board.", n.Deal),
+		op.New("dealer/redeal", "Redeal deals a stage's secret anew under other terms.", n.Redeal),
+		op.New("dealer/revoke", "Revoke retires stages.", n.Revoke),
+		op.New("dealer/refresh", "Refresh opens a new epoch, and deals every live stage into it.", n.Refresh),
+		op.New("dealer/add-client", "AddClient puts the node of a card on the roster as a client.", n.AddClient),
+		op.New("dealer/remove-client", "RemoveClient takes a client off the roster.", n.RemoveClient),
+		op.New("dealer/retire-member", "RetireMember expels a member.", n.RetireMember),
+		op.New("dealer/forget", "Forget erases the dealer's share seeds, and ends its open rounds.", n.Forget),
+		op.New("dealer/unadopted", "Unadopted syncs, and lists the records that this dealer did not write.", n.Unadopted),
+		op.New("dealer/adopt", "Adopt accepts records that this dealer did not write.", n.Adopt),
+	}
+}
