@@ -2,7 +2,7 @@
 // named values.
 //
 // A misread password is found years later, when it is needed. So where a file
-// could mean two things, Parse refuses it. Errors give a line, never a value.
+// could mean two things, Parse warns or refuses. Both give a line, never a value.
 package bundle
 
 import (
@@ -34,8 +34,9 @@ type Bundle struct {
 }
 
 type contents struct {
-	entries []entry
-	index   map[string]int
+	entries  []entry
+	index    map[string]int
+	warnings []error
 }
 
 type entry struct {
@@ -91,6 +92,10 @@ func Decode(raw []byte) (Bundle, error) {
 	}
 	return b.finish()
 }
+
+// Warnings say where other programs would read the parsed .env file otherwise.
+// There is one for each kind of difference, with keys and lines but no value.
+func (b Bundle) Warnings() []error { return b.open().warnings }
 
 // Keys returns the names of the values, in order.
 func (b Bundle) Keys() []string {

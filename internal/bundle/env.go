@@ -1,7 +1,6 @@
 package bundle
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"unicode"
@@ -20,9 +19,18 @@ var (
 	assignment     = text.Pattern(`^(?:export[ \t]+)?([A-Za-z0-9_][A-Za-z0-9_.-]*)[ \t]*=`)
 	commentMarker  = text.Pattern(`[ \t]#`)
 	secondVariable = text.Pattern(`[ \t][A-Z_][A-Z0-9_]*=`)
+	backtick       = text.Pattern("(?:^|[^\\\\])`")
 	// encoderWidths are the lengths at which programs wrap base64.
 	encoderWidths = []int{60, 64, 76}
 )
+
+// written is a value, and how its file spells it.
+type written struct {
+	quote      byte // or 0
+	raw, value string
+	// doubtfulComment says that a comment follows which may have been meant as part of the value.
+	doubtfulComment bool
+}
 
 // envReader hands out a file's lines and counts them.
 type envReader struct {
@@ -58,7 +66,7 @@ func (r *envReader) endsBase64() bool {
 }
 
 func parseEnv(source string, b *builder) error {
-	r := &envReader{rest: source}
+	r, noted := &envReader{rest: source}, warnings{}
 	for line, ok := r.next(); ok; line, ok = r.next() {
 		line = strings.TrimLeftFunc(line, unicode.IsSpace)
 		if line == "" || line[0] == '#' {
@@ -75,21 +83,26 @@ func parseEnv(source string, b *builder) error {
 		if r.endsBase64() {
 			return errorAt(start, base64Doubt)
 		}
-		value, err := r.value(line[len(match[0]):])
+		w, err := r.value(line[len(match[0]):])
 		if err != nil {
 			return err
 		}
-		if err := b.add(start, match[1], value); err != nil {
+		if err := b.add(start, match[1], w.value); err != nil {
 			return err
 		}
+		noted.note(start, match[1], w)
 	}
+	b.warnings = noted.list()
 	return nil
 }
 
 // value reads the value that starts with the text after an equals sign.
-func (r *envReader) value(after string) (string, error) {
+func (r *envReader) value(after string) (written, error) {
 	if trimmed := strings.TrimLeft(after, blank); strings.IndexAny(trimmed, `"'`) == 0 {
 		return r.quoted(trimmed[0], trimmed[1:])
+	}
+	if r.spansBackticks(after) {
+		return written{}, errorAt(r.line, "the backtick may open a value of several lines, which only some programs read: "+quoteHint)
 	}
 	value, comment := after, ""
 	if at := commentMarker().FindStringIndex(after); at != nil {
@@ -97,9 +110,9 @@ func (r *envReader) value(after string) (string, error) {
 	}
 	value = strings.Trim(value, blank)
 	if doubt := doubtOfBare(value, comment, strings.Fields(r.current)[0] == "export"); doubt != "" {
-		return "", errorAt(r.line, doubt)
+		return written{}, errorAt(r.line, doubt)
 	}
-	return value, nil
+	return written{raw: value, value: value, doubtfulComment: comment != ""}, nil
 }
 
 // doubtOfBare says why an unquoted value may not be what its writer meant.
@@ -110,8 +123,6 @@ func doubtOfBare(value, comment string, exported bool) string {
 	switch {
 	case value == "" && comment != "", first == '#' && strings.ContainsAny(value, blank):
 		return "the # could start the value or a comment: " + quoteHint + ", also an empty one"
-	case strings.IndexFunc(strings.TrimLeft(comment, "#"), isWord) == 0:
-		return "the # could be part of the value or start a comment: " + quoteHint + ", or a space after the #"
 	case unicode.IsSpace(first), unicode.IsSpace(last), text.Escape(untabbed) != untabbed:
 		return "the value holds an invisible character: remove it, or " + quoteHint
 	case unicode.Is(unicode.Quotation_Mark, first), first == '`' && last == '`':
@@ -122,7 +133,7 @@ func doubtOfBare(value, comment string, exported bool) string {
 		return base64Doubt
 	case secondVariable().MatchString(value), exported && secondVariable().MatchString(strings.ToUpper(value)):
 		return "this could be one value or several variables: " + quoteHint + ", or each variable on its own line"
-	case splitsQuote(value, comment, `"`), splitsQuote(value, comment, "'"):
+	case splitsQuote(value, comment, `"`), splitsQuote(value, comment, "'"), startsWithWord(comment) && splitsQuote(value, comment, "`"):
 		return "the # lies between quotes, and could be part of the value: " + quoteHint
 	}
 	return ""
@@ -132,62 +143,21 @@ func splitsQuote(value, comment, quote string) bool {
 	return strings.Count(value, quote)%2 == 1 && strings.Contains(comment, quote)
 }
 
-func isWord(r rune) bool { return !unicode.IsSpace(r) }
-
-// quoted reads up to the closing quote, from the text after the opening one.
-func (r *envReader) quoted(quote byte, line string) (string, error) {
-	start := r.line
-	var value strings.Builder
-	for more := true; more; line, more = r.next() {
-		for i := 0; i < len(line); i++ {
-			switch {
-			case line[i] == quote:
-				return value.String(), r.checkClose(start, value.String(), line[i+1:])
-			case line[i] == '\\' && quote == '"':
-				// Shells and .env libraries disagree on every other escape, \n among them.
-				if i++; i == len(line) || line[i] != '"' && line[i] != '\\' {
-					return "", errorAt(r.line, openSince(start, r.line)+`in double quotes a backslash may only precede " or \: `+
-						"use single quotes to keep it, or break the line for a newline")
-				}
-			}
-			value.WriteByte(line[i])
-		}
-		value.WriteByte('\n')
-	}
-	return "", errorAt(start, "the quote that opens here is never closed")
+func startsWithWord(comment string) bool {
+	return strings.IndexFunc(strings.TrimLeft(comment, "#"), func(r rune) bool { return !unicode.IsSpace(r) }) == 0
 }
 
-// checkClose looks at the text on both sides of a closing quote. A forgotten
-// quote pairs up with the next one in the file, and would swallow the lines between.
-func (r *envReader) checkClose(start int, value, after string) error {
-	trailing := strings.TrimLeft(after, blank)
-	clean := trailing == "" || trailing[0] == '#' && trailing != after
-	if start == r.line {
-		if !clean {
-			return errorAt(start, "text follows the closing quote: quote the whole value, with the kind of quote that it does not hold")
-		}
-		return nil
+// spansBackticks reports whether Node's library would read a value of several
+// lines from the text after an equals sign, where the others see more keys.
+func (r *envReader) spansBackticks(after string) bool {
+	inside, opened := strings.CutPrefix(strings.TrimLeft(after, blank), "`")
+	if !opened || backtick().MatchString(inside) {
+		return false
 	}
-	// A quote on a line of its own can hardly be there by accident.
-	lines := strings.Split(value, "\n")[1:]
-	last := strings.TrimLeft(lines[len(lines)-1], blank)
-	if !clean || last != "" && (last[0] == '#' || slices.ContainsFunc(lines, isAssignment)) {
-		return errorAt(start, fmt.Sprintf("the quote that opens here seems not to be closed: it runs into line %d. "+
-			"If that is meant, write the bundle as JSON", r.line))
+	at := backtick().FindStringIndex(r.rest)
+	if at == nil {
+		return false
 	}
-	return nil
-}
-
-// isAssignment passes over a line that only ends in equals signs, as base64 does.
-func isAssignment(line string) bool {
-	line = strings.TrimLeft(line, blank)
-	key := assignment().FindString(line)
-	return key != "" && strings.Trim(line[len(key):], "=") != ""
-}
-
-func openSince(start, line int) string {
-	if start == line {
-		return ""
-	}
-	return fmt.Sprintf("a quote is open since line %d, and ", start)
+	trailing, _, _ := strings.Cut(r.rest[at[1]:], "\n")
+	return endsLine(" " + trailing)
 }
