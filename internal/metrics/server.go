@@ -26,6 +26,7 @@ const (
 	maxScrapes     = 4
 	maxHeaderBytes = 8 << 10
 	readPatience   = 5 * time.Second
+	scrapePatience = 25 * time.Second
 	writePatience  = 30 * time.Second
 )
 
@@ -71,7 +72,9 @@ func handler(opts Options) http.Handler {
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, Timeout: writePatience}))
+	// The timeout also buffers the page, so that a slow reader holds no turn.
+	scrape := inTurn(maxScrapes, promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
+	mux.Handle("GET /metrics", http.TimeoutHandler(scrape, scrapePatience, "the node did not answer in time\n"))
 	mux.Handle("GET /healthz", healthCheck(opts.Alive))
 	mux.Handle("GET /readyz", healthCheck(opts.ready))
 	return mux
@@ -79,19 +82,26 @@ func handler(opts Options) http.Handler {
 
 // health runs one check at a time, so that strangers cannot crowd the operator off the control socket.
 func healthCheck(check func(context.Context) error) http.Handler {
-	turn := make(chan struct{}, 1)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		select {
-		case turn <- struct{}{}:
-			defer func() { <-turn }()
-		case <-r.Context().Done():
-			return
-		}
+	return inTurn(1, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := check(r.Context()); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}
 		fmt.Fprintln(w, "ok")
+	}))
+}
+
+// inTurn serves a few requests at once. The others wait, for as long as their callers do.
+func inTurn(atOnce int, next http.Handler) http.Handler {
+	turns := make(chan struct{}, atOnce)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case turns <- struct{}{}:
+			defer func() { <-turns }()
+			next.ServeHTTP(w, r)
+		case <-r.Context().Done():
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
 	})
 }
 

@@ -1,0 +1,75 @@
+package metrics
+
+import (
+	"context"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+
+	"msssd/api"
+	"msssd/internal/health"
+)
+
+// heldNode answers once its gate is closed.
+type heldNode struct {
+	gate  chan struct{}
+	asked atomic.Int32
+}
+
+func (n *heldNode) Status(context.Context, api.Query) (api.Status, error) {
+	n.asked.Add(1)
+	<-n.gate
+	return api.Status{Stages: 7}, nil
+}
+
+func (*heldNode) Margins() []health.Margin { return nil }
+
+func scrapeAtOnce(node Node) <-chan *httptest.ResponseRecorder {
+	server, pages := handler(Options{Node: node, Rounds: NewRounds()}), make(chan *httptest.ResponseRecorder, maxConnections)
+	for range maxConnections {
+		go func() {
+			page := httptest.NewRecorder()
+			server.ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+			pages <- page
+		}()
+	}
+	return pages
+}
+
+func TestScrapesWaitTheirTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node := &heldNode{gate: make(chan struct{})}
+		pages := scrapeAtOnce(node)
+		synctest.Wait()
+		if asked := node.asked.Load(); asked != maxScrapes {
+			t.Errorf("%d scrapes reached the node at once", asked)
+		}
+		close(node.gate)
+		for range maxConnections {
+			if page := <-pages; page.Code != http.StatusOK || !strings.Contains(page.Body.String(), "\nmsssd_stages 7\n") {
+				t.Errorf("got %d %.80s", page.Code, page.Body)
+			}
+		}
+	})
+}
+
+func TestScrapesOfAStuckNodeDoNotPileUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		node := &heldNode{gate: make(chan struct{})}
+		pages := scrapeAtOnce(node)
+		for range maxConnections {
+			if page := <-pages; page.Code != http.StatusServiceUnavailable {
+				t.Errorf("got %d", page.Code)
+			}
+		}
+		synctest.Wait()
+		close(node.gate)
+		synctest.Wait()
+		if asked := node.asked.Load(); asked != maxScrapes {
+			t.Errorf("%d scrapes outlived their callers", asked)
+		}
+	})
+}
