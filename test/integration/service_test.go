@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -138,6 +139,28 @@ func TestServiceThatCannotStartIsNotReady(t *testing.T) {
 	harness.Run(t, "", "env", systemd.env, "msssd", "run", "--home", t.TempDir()).Exits(code, "msssd init")
 	if got := systemd.next(50 * time.Millisecond); got != "" {
 		t.Errorf("systemd heard %q", got)
+	}
+}
+
+// The Go runtime ends a fatal signal and a panic in the same way.
+func TestServiceThatCrashesIsRestarted(t *testing.T) {
+	t.Parallel()
+	group := harness.Up(t, 2)
+	group.Testnet("stop", "m1")
+	// The unit's condition holds for a home that has joined.
+	harness.Run(t, "", "test", "-e", strings.Replace(unitValues(t, "ConditionPathExists")[0], "/var/lib/msssd", group.Home("m1"), 1)).Exits(0)
+
+	systemd := newNotifySocket(t)
+	daemon := startJob(t, append(unitValues(t, "Environment"), systemd.env), harness.Program("msssd"), "run", "--home", group.Home("m1"))
+	systemd.expect("READY=1")
+	failOn(t, daemon.cmd.Process.Signal(syscall.SIGSEGV))
+	code := daemon.wait()
+	status := daemon.cmd.ProcessState.Sys().(syscall.WaitStatus)
+	if status.Signal() != syscall.SIGABRT || status.CoreDump() {
+		t.Errorf("it ended with code %d, as %s", code, daemon.cmd.ProcessState)
+	}
+	if restart, except := unitValues(t, "Restart"), unitValues(t, "RestartPreventExitStatus"); !slices.Equal(append(restart, except...), []string{"on-failure", "2"}) {
+		t.Errorf("the unit restarts %s, except for %s", restart, except)
 	}
 }
 
