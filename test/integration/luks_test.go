@@ -4,6 +4,7 @@ package integration
 
 import (
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -48,7 +49,7 @@ func TestLUKS(t *testing.T) {
 		o.write("attach", `mount -t tmpfs none /run; mkdir keep.$1; cd keep.$1; touch null urandom random
 			for d in *; do mount --bind /dev/$d $d; done
 			mount -t tmpfs none /dev; for d in *; do touch /dev/$d; mount --bind $d /dev/$d; done
-			SYSTEMD_LOG_TARGET=console exec `+program+` attach "$1" "$DISK" `+crypttab[2]+" "+crypttab[3]+",headless")
+			SYSTEMD_LOG_TARGET=console exec `+program+` attach "$1" "$DISK" `+crypttab[2]+" "+crypttab[3])
 		o.sh("ops", inNamespaces+"sh -e attach "+crypttab[0])
 		daemon.shows(`msg="served a credential" caller="the key of volume \"data\"" stage=luks/data`)
 		o.sh("ops", inNamespaces+"sh -e attach other")
@@ -57,6 +58,35 @@ func TestLUKS(t *testing.T) {
 		o.write("key", o.credential("cryptsetup/data"))
 		o.sh("ops", `cryptsetup open --test-passphrase --key-file key "$DISK"`).Exits(0)
 	})
+}
+
+func TestBootDoesNotWaitForTheVolume(t *testing.T) {
+	t.Parallel()
+	const service, dropIn = "systemd-cryptsetup@data.service", "../../packaging/examples/cryptsetup-msssd.conf"
+	dir, units := t.TempDir(), t.TempDir()
+	for table, line := range map[string]string{"crypttab": recipe(t, "luks,_netdev"), "fstab": recipe(t, "/dev/mapper/data")} {
+		putText(t, filepath.Join(dir, table), line)
+	}
+	for _, generator := range []string{"cryptsetup", "fstab"} {
+		harness.Run(t, "", "env", "SYSTEMD_CRYPTTAB="+dir+"/crypttab", "SYSTEMD_FSTAB="+dir+"/fstab", "SYSTEMD_PROC_CMDLINE=",
+			harness.Need(t, "/lib/systemd/system-generators/systemd-"+generator+"-generator"), units, units, units).Exits(0)
+	}
+	for unit, target := range map[string]string{service: "remote-cryptsetup.target", "srv-data.mount": "remote-fs.target"} {
+		harness.Run(t, "", "test", "-L", filepath.Join(units, target+".wants", unit)).Exits(0)
+		if strings.Contains(textOf(t, filepath.Join(units, unit)), "Before="+target) {
+			t.Errorf("%s waits for %s", target, unit)
+		}
+	}
+	// A prompt for a passphrase has no timeout, so the attempt would never fail.
+	mentions(t, textOf(t, filepath.Join(units, service)), "headless=true")
+	mentions(t, textOf(t, dropIn), "\nRestart=on-failure\n", "\nStartLimitIntervalSec=0\n", " start /srv/data\n")
+
+	failOn(t, os.MkdirAll(filepath.Join(units, service+".d"), 0o755))
+	putText(t, filepath.Join(units, service+".d", "msssd.conf"), textOf(t, dropIn))
+	r := harness.Run(t, "", "env", "SYSTEMD_UNIT_PATH="+units+":", harness.Need(t, "systemd-analyze"), "verify", "--man=no", service).Exits(0)
+	if strings.Contains(r.Stderr, "msssd.conf:") || strings.Contains(r.Stderr, service+":") {
+		t.Error(r.Stderr)
+	}
 }
 
 func TestRecoverEarlyInBoot(t *testing.T) {
@@ -75,7 +105,7 @@ func TestRecoverEarlyInBoot(t *testing.T) {
 	o.sh("ops", readOnly("msssd recover newer")).Prints("than the home")
 
 	o.Testnet("stop", "m1", "m2", "m3")
-	j := o.start(readOnly(recipe(t, "--timeout 0")))
+	j := o.start(readOnly(recipe(t, "luks/data --timeout")))
 	j.shows("unreachable")
 	o.Testnet("start", "m1", "m3")
 	j.prints("key")
