@@ -43,6 +43,7 @@ esac
 
 SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
 export SOURCE_DATE_EPOCH CGO_ENABLED=0 GOFLAGS="${GOFLAGS--trimpath}"
+maintainer=${MAINTAINER:-msssd <msssd@example.invalid>}
 host=$(go env GOHOSTOS)/$(go env GOHOSTARCH)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -62,17 +63,50 @@ put() {
 	chmod "$1" "$tree/$3"
 }
 
+# modules TARGET prints the path, version and directory of each module that the programs link.
+modules() {
+	GOOS=${1%/*} GOARCH=${1#*/} go list -buildvcs=false -deps \
+		-f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Version}} {{.Dir}}{{end}}{{end}}' ./cmd/... >"$work/linked"
+	# Some systems install Go without its licence, which x/sys has word for word.
+	echo "go $(go env GOVERSION | cut -d' ' -f1) $(go list -m -f '{{.Dir}}' golang.org/x/sys)"
+	LC_ALL=C sort -u "$work/linked"
+}
+
+# licences prints the licences and notices of the modules on standard input.
+licences() {
+	while read -r module release dir; do
+		(cd "$dir" && find . -name testdata -prune -o -type f ! -name '*.go' \
+			\( -iname 'licen[cs]e*' -o -iname 'copying*' -o -iname 'notice*' -o -iname 'patents*' \) -print) | LC_ALL=C sort >"$work/found"
+		[ -s "$work/found" ] || fail "$module has no licence file, so it cannot be shipped"
+		while read -r file; do
+			printf '==== %s %s: %s\n\n' "$module" "$release" "${file#./}"
+			cat "$dir/$file"
+			echo
+		done <"$work/found"
+	done
+}
+
+changelog() {
+	echo "msssd ($version) unstable; urgency=medium"
+	printf '\n%s\n\n' "$(cat packaging/deb/changes)"
+	echo " -- $maintainer  $(date -uR -d "@$SOURCE_DATE_EPOCH" 2>/dev/null || date -uR -r "$SOURCE_DATE_EPOCH")"
+}
+
 deb() {
 	tree=$work/deb_${1#*/}
 	for program in "$(programs "$1")"/*; do put 755 "$program" "usr/bin/${program##*/}"; done
 	put 644 packaging/msssd.service usr/lib/systemd/system/msssd.service
-	put 644 LICENSE usr/share/doc/msssd/copyright
+	{ cat packaging/deb/copyright && cut -d' ' -f1,2 "$work/modules" | sed 's/^/  /'; } | put 644 - usr/share/doc/msssd/copyright
+	put 644 "$work/THIRD-PARTY-LICENSES" usr/share/doc/msssd/THIRD-PARTY-LICENSES
+	changelog | gzip -9n | put 644 - usr/share/doc/msssd/changelog.gz
+	put 644 packaging/deb/lintian-overrides usr/share/lintian/overrides/msssd
 	for page in docs/*.*; do put 644 "$page" "usr/share/doc/msssd/${page##*/}"; done
 	[ ! -d packaging/examples ] || cp -R packaging/examples "$tree/usr/share/doc/msssd/"
 
 	compile "$host"
 	msssd=$(programs "$host")/msssd
 	"$msssd" man "$tree/usr/share/man/man1" >/dev/null
+	put 644 packaging/age-plugin-msssd.1 usr/share/man/man1/age-plugin-msssd.1
 	gzip -9n "$tree"/usr/share/man/man1/*
 	for script in bash:bash-completion/completions/msssd zsh:zsh/vendor-completions/_msssd fish:fish/vendor_completions.d/msssd.fish; do
 		"$msssd" completion "${script%%:*}" >"$work/script"
@@ -80,11 +114,12 @@ deb() {
 	done
 
 	size=$(du -sk "$tree" | cut -f1)
+	(cd "$tree" && find usr -type f -exec md5sum {} + | LC_ALL=C sort -k2) | put 644 - DEBIAN/md5sums
 	put 644 - DEBIAN/control <<-END
 		$(cat packaging/deb/control)
 		Version: $version
 		Architecture: ${1#*/}
-		Maintainer: ${MAINTAINER:-msssd <msssd@example.invalid>}
+		Maintainer: $maintainer
 		Installed-Size: $size
 	END
 	for script in postinst prerm postrm; do put 755 "packaging/deb/$script" "DEBIAN/$script"; done
@@ -95,7 +130,11 @@ mkdir "$work/out"
 for target; do
 	echo "building msssd $version for $target" >&2
 	compile "$target"
-	cp -R "$(programs "$target")" "$work/out/msssd_${version}_${target%/*}_${target#*/}"
+	folder=$work/out/msssd_${version}_${target%/*}_${target#*/}
+	cp -R "$(programs "$target")" "$folder"
+	modules "$target" >"$work/modules"
+	licences <"$work/modules" >"$work/THIRD-PARTY-LICENSES"
+	cp LICENSE "$work/THIRD-PARTY-LICENSES" "$folder/"
 	if [ "${target%/*}" != linux ]; then
 		continue
 	elif command -v dpkg-deb >/dev/null; then

@@ -3,10 +3,12 @@
 package integration
 
 import (
+	"debug/buildinfo"
 	"debug/elf"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -65,12 +67,31 @@ func TestInstallFromThePackage(t *testing.T) {
 	}
 	mentions(t, harness.Run(t, "", filepath.Join(tree, "usr/bin/msssd"), "version").Stdout, "msssd 1.2.3~rc1 ")
 	for _, path := range []string{
-		"doc/msssd/copyright", "man/man1/msssd.1.gz", "man/man1/msssd-dealer-deal.1.gz",
+		"doc/msssd/copyright", "doc/msssd/changelog.gz", "man/man1/age-plugin-msssd.1.gz", "man/man1/msssd.1.gz", "man/man1/msssd-dealer-deal.1.gz",
 		"bash-completion/completions/msssd", "zsh/vendor-completions/_msssd", "fish/vendor_completions.d/msssd.fish",
 	} {
 		harness.Run(t, "", "test", "-s", filepath.Join(tree, "usr/share", path)).Exits(0)
 	}
 	demoElsewhere(t, filepath.Join(tree, "usr/bin"))
+
+	t.Run("licences", func(t *testing.T) {
+		licences := textOf(t, filepath.Join(tree, "usr/share/doc/msssd/THIRD-PARTY-LICENSES"))
+		copyright := textOf(t, filepath.Join(tree, "usr/share/doc/msssd/copyright"))
+		mentions(t, licences, "==== go go1.", "The Go Authors", "Permission is hereby granted")
+		for _, name := range []string{"msssd", "age-plugin-msssd"} {
+			built, err := buildinfo.ReadFile(filepath.Join(tree, "usr/bin", name))
+			failOn(t, err)
+			for _, module := range built.Deps {
+				if id := module.Path + " " + module.Version; !strings.Contains(licences, "==== "+id+": ") || !strings.Contains(copyright, id) {
+					t.Errorf("%s links %s, whose licence is missing", name, id)
+				}
+			}
+		}
+	})
+
+	t.Run("lintian", func(t *testing.T) {
+		buildWith(t, dist, nil, harness.Need(t, "lintian"), "--fail-on", "error,warning", deb)
+	})
 
 	t.Run("dpkg", func(t *testing.T) {
 		if os.Geteuid() != 0 {
@@ -82,10 +103,18 @@ func TestInstallFromThePackage(t *testing.T) {
 		harness.Need(t, "systemd-analyze")
 		r := harness.Run(t, installInOverlay, harness.Need(t, "unshare"), "--mount", "--propagation=private", "sh", "-eus", deb, t.TempDir()).Exits(0)
 		mentions(t, r.Stdout, "Made node m1 in /var/lib/msssd", "home: msssd 700", "holds a seed, and is kept")
+		steps := regexp.MustCompile(`(?m)^step .*$`).FindAllString(r.Stdout, -1)
+		if want := []string{
+			"step install: enabled, start", "step upgrade: enabled, restart", "step forbidden upgrade: enabled,",
+			"step disabled upgrade: disabled,", "step remove: enabled, stop", "step purge: disabled,",
+		}; !slices.Equal(steps, want) {
+			t.Errorf("got %q\nwant %q", steps, want)
+		}
 	})
 }
 
 // installInOverlay lets dpkg change only layers that end with its mount namespace.
+// No systemd runs there, so a systemctl stands in that notes what it is asked to start and stop.
 const installInOverlay = `
 mount -t tmpfs scratch "$2"
 mount -t tmpfs run /run
@@ -93,12 +122,39 @@ for dir in etc usr var; do
 	mkdir "$2/$dir" "$2/$dir.work"
 	mount -t overlay overlay -o "lowerdir=/$dir,upperdir=$2/$dir,workdir=$2/$dir.work" /$dir
 done
-dpkg --no-triggers --install "$1"
+mkdir -p /run/systemd/system
+rm -f /usr/sbin/policy-rc.d
+cp /usr/bin/systemctl /run/systemctl
+cat >/usr/bin/systemctl <<'END'
+#!/bin/sh
+for word; do
+	case $word in
+	start | stop | restart | try-restart) printf ' %s' "$word" >>/run/asked; exit ;;
+	is-active) exit 3 ;;
+	daemon-reload) exit ;;
+	esac
+done
+exec /run/systemctl --root=/ "$@"
+END
+link=/etc/systemd/system/multi-user.target.wants/msssd.service
+step() {
+	name=$1 && shift && : >/run/asked
+	dpkg --no-triggers "$@"
+	echo "step $name: $(test -L $link && echo enabled || echo disabled),$(cat /run/asked)"
+}
+step install --install "$1"
 systemd-analyze verify --man=no /usr/lib/systemd/system/msssd.service
 echo "home: $(stat -c '%U %a' /var/lib/msssd)"
 setpriv --reuid msssd --regid msssd --clear-groups /usr/bin/msssd --home /var/lib/msssd init --name m1 --listen /ip4/127.0.0.1/tcp/0 </dev/null
-dpkg --no-triggers --install "$1"
-dpkg --no-triggers --purge msssd
+step upgrade --install "$1"
+printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d && chmod +x /usr/sbin/policy-rc.d
+step 'forbidden upgrade' --install "$1"
+rm /usr/sbin/policy-rc.d
+systemctl disable msssd
+step 'disabled upgrade' --install "$1"
+systemctl enable msssd
+step remove --remove msssd
+step purge --purge msssd
 test -s /var/lib/msssd/seed
 test ! -e /usr/bin/msssd
 `
@@ -110,12 +166,24 @@ func TestInstallScriptRefusesBadInput(t *testing.T) {
 	harness.Run(t, "", "env", dist, "VERSION=1.0 -X", "../../packaging/build.sh").Exits(2, "must begin with a digit")
 }
 
+const pluginPage = "../../packaging/age-plugin-msssd.1"
+
+func TestPluginManPageHasEveryVariable(t *testing.T) {
+	t.Parallel()
+	variables := regexp.MustCompile(`MSSSD_\w+`).FindAllString(harness.Run(t, "", "age-plugin-msssd", "--help").Exits(0).Stdout, -1)
+	if len(variables) == 0 {
+		t.Fatal("the plugin's help names no variable")
+	}
+	mentions(t, textOf(t, pluginPage), variables...)
+}
+
 func TestInstallManPages(t *testing.T) {
 	t.Parallel()
 	groff, dir := harness.Need(t, "groff"), t.TempDir()
 	harness.Run(t, "", "msssd", "man", dir).Exits(0)
 	pages, err := filepath.Glob(filepath.Join(dir, "*.1"))
 	failOn(t, err)
+	pages = append(pages, pluginPage)
 	r := harness.Run(t, "", groff, append([]string{"-man", "-Tutf8", "-ww", "-P-cbu", "-rLL=200n"}, pages...)...).Exits(0)
 	if r.Stderr != "" {
 		t.Error(r.Stderr)
