@@ -90,12 +90,8 @@ func replacing(path string) (destination, error) {
 	if home.IsNodeFile(path) {
 		return nil, errors.New("it belongs to a node's home; choose another file")
 	}
-	probe, err := os.CreateTemp(filepath.Dir(path), ".msssd-")
-	if err != nil {
-		return nil, err
-	}
 	write := func(_ context.Context, data []byte) error { return home.WriteFile(path, data) }
-	return write, errors.Join(probe.Close(), os.Remove(probe.Name()))
+	return write, home.CheckReplace(path)
 }
 
 // streaming writes into a pipe or a device, which a rename would destroy.

@@ -17,7 +17,8 @@ import (
 const maxSmallFile = 1 << 20
 
 // WriteFile gives path the content data and the mode 0600. After a crash it
-// has the old content or the new. It replaces nothing but a regular file.
+// has the old content or the new. It replaces nothing but a regular file,
+// whose owner it keeps where it may.
 func WriteFile(path string, data []byte) error {
 	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
 		return fault.Input.Errorf("cannot write %s: it is a link, a directory or a device; name a regular file", path)
@@ -38,6 +39,7 @@ func place(path string, data []byte, move func(from, to string) error) error {
 	if err != nil {
 		return cannotWrite(path, err)
 	}
+	_ = inheritOwner(temp, path) // otherwise the file is ours; CheckReplace tells beforehand
 	_, err = temp.Write(data)
 	if err = cmp.Or(err, temp.Sync(), temp.Close()); err == nil {
 		err = move(temp.Name(), path)
