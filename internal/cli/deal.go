@@ -9,6 +9,7 @@ import (
 	"msssd/api"
 	"msssd/client"
 	"msssd/internal/bundle"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 )
 
@@ -151,6 +152,9 @@ func (a *app) readBundle(ctx context.Context, path string) ([]byte, error) {
 		return nil, fault.Input.Errorf("%s: %w", file.Name, err)
 	}
 	a.notef("Read %s from %s.", count(len(values.Keys()), "value", "values"), file.Name)
+	for _, warning := range values.Warnings() {
+		a.warn(file.Name + ": " + advice.Explain(warning))
+	}
 	return values.Encode(), nil
 }
 

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"os"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"msssd/api"
 	"msssd/client"
 	"msssd/internal/bundle"
+	"msssd/protocol/board"
 )
 
 // askFlags describe a request, whether it goes by the network or by hand.
@@ -107,9 +109,12 @@ func (a *app) expectBundle(cmd *cobra.Command, request api.RecoverRequest) error
 
 // onlyBytes says that request names a stage, and none that is a bundle.
 func onlyBytes(stages []api.Stage, request api.RecoverRequest) bool {
+	// A version is read as [board.Board.Lookup] reads it.
+	number, _ := strconv.ParseUint(strings.TrimPrefix(request.Version, "v"), 10, 64)
+	id, _ := board.ParseCID(request.Version)
 	found := false
 	for _, s := range stages {
-		meant := request.Version == "" && s.Default || request.Version == s.CID || request.Version == strconv.FormatUint(s.Version, 10)
+		meant := request.Version == "" && s.Default || s.Version == number || s.CID == id.String()
 		if s.Name == request.Stage && meant {
 			if s.Kind == "bundle" {
 				return false

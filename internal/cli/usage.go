@@ -1,10 +1,13 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"msssd/internal/fault"
 )
@@ -79,12 +82,23 @@ func missingCommand(cmd *cobra.Command, _ []string) error {
 	return fmt.Errorf("%s needs a command: %s", cmd.Name(), strings.Join(names, ", "))
 }
 
-// flagError blames a misspelt command rather than the flag that follows it.
+// flagError blames a misspelt command rather than the flag that follows it, and
+// says what a flag takes where pflag would quote strconv.
 func flagError(cmd *cobra.Command, err error) error {
 	if args := cmd.Flags().Args(); cmd.HasSubCommands() && len(args) > 0 {
 		return unknownCommand(cmd, args[0])
 	}
-	return err
+	invalid, isValue := errors.AsType[*pflag.InvalidValueError](err)
+	if _, raw := errors.AsType[*strconv.NumError](err); !isValue || !raw {
+		return err
+	}
+	want := "a whole number"
+	if invalid.GetFlag().Value.Type() == "bool" {
+		want = "true or false"
+	} else if errors.Is(err, strconv.ErrRange) {
+		want = "a far smaller number"
+	}
+	return fmt.Errorf("--%s takes %s, not %.80q", invalid.GetFlag().Name, want, invalid.GetValue())
 }
 
 func helpCommand() *cobra.Command {
