@@ -60,7 +60,7 @@ func (a *app) printDrills(drills []api.Drill) {
 		rows.row(d.Stage, strconv.FormatUint(d.Version, 10), strconv.Itoa(d.Threshold),
 			fmt.Sprintf("%d of %d", d.Ready, len(d.Members)), fmt.Sprintf("%+d", d.Margin), listed(ready))
 	}
-	rows.print(a.stdout)
+	rows.printFitted(a.stdout, screenWidth())
 	if len(troubles) == 0 {
 		return
 	}
@@ -73,7 +73,7 @@ func (a *app) printDrills(drills []api.Drill) {
 		rows.row(member.Name, which, phrase(member))
 	}
 	a.sayf("")
-	rows.print(a.stdout)
+	rows.printFitted(a.stdout, screenWidth())
 }
 
 // shortfall names the stages below their threshold, and every member of the first few.

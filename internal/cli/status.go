@@ -76,7 +76,7 @@ func (a *app) printStatus(s api.Status) {
 		roster.row(n.Name, n.Role, shortKey(n.KeyID), link(n.KeyID, n.Connected))
 	}
 	a.sayf("")
-	roster.print(a.stdout)
+	roster.printFitted(a.stdout, screenWidth())
 }
 
 func (a *app) stagesCommand() *cobra.Command {
@@ -113,7 +113,7 @@ func (a *app) printStages(stages []api.Stage) {
 		rows.row(s.Name, strconv.FormatUint(s.Version, 10), fmt.Sprintf("%d of %d", s.Threshold, s.Members),
 			strconv.Itoa(s.Scheme), s.Approval, allow, stageNotes(s))
 	}
-	rows.print(a.stdout)
+	rows.printFitted(a.stdout, screenWidth())
 	if shared {
 		a.notef("To recover a version that is not the default, add --version N or --version CID.")
 	}
