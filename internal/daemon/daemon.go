@@ -141,6 +141,9 @@ func (d *daemon) reload() {
 	if !reflect.DeepEqual(fresh.Network, d.config.Network) {
 		d.log.Warn("the changes to [network] need a restart")
 	}
+	if fresh.Log.Format != d.config.Log.Format {
+		d.log.Warn("the change to log.format needs a restart")
+	}
 	if fresh.Metrics != d.config.Metrics {
 		d.log.Warn("the change to [metrics] needs a restart")
 	}

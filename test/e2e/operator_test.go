@@ -27,6 +27,11 @@ func reload(t *testing.T, n rig.Node, text, logs string) {
 
 const reloaded = "reloaded the config"
 
+func TestReloadSaysWhatNeedsARestart(t *testing.T) {
+	t.Parallel()
+	reload(t, rig.Up(t, 2).M(1), "[log]\nformat = \"json\"", "log.format needs a restart")
+}
+
 func TestNotify(t *testing.T) {
 	t.Parallel()
 	g := rig.Up(t, 3)
