@@ -50,7 +50,8 @@ type Request struct {
 	// State is one of: pending, approved (and not yet collected), released,
 	// denied, vetoed, blocked, cancelled.
 	State string `json:"state"`
-	// WaitsFor is operator, delay, members (at a requester that is no member), or empty.
+	// WaitsFor is operator, delay, sync (at a restored member that has not synced),
+	// members (at a requester that is no member), or empty.
 	WaitsFor string    `json:"waits_for"`
 	Since    time.Time `json:"since"` // when this node first saw it
 	Expires  time.Time `json:"expires"`
