@@ -19,15 +19,20 @@ var (
 		IndefLength:   cbor.IndefLengthForbidden,
 		NilContainers: cbor.NilContainerAsEmpty,
 	}.EncMode())
-	decoder = must(cbor.DecOptions{
+	decoder = newDecoder(cbor.ExtraDecErrorNone)
+)
+
+func newDecoder(extra cbor.ExtraDecErrorCond) cbor.DecMode {
+	return must(cbor.DecOptions{
 		DupMapKey:         cbor.DupMapKeyEnforcedAPF,
 		IndefLength:       cbor.IndefLengthForbidden,
 		FieldNameMatching: cbor.FieldNameMatchingCaseSensitive,
 		MaxNestedLevels:   8,
 		MaxArrayElements:  MaxItems,
 		MaxMapPairs:       32,
+		ExtraReturnErrors: extra,
 	}.DecMode())
-)
+}
 
 // ErrNotCanonical reports bytes that decode, but are not what Encode writes
 // for that value: unknown or missing fields, another order, a padded number.
@@ -63,6 +68,12 @@ func DecodeTrusted[T any](raw []byte) (T, error) {
 	var v T
 	err := decoder.Unmarshal(raw, &v)
 	return v, err
+}
+
+// HasUnknownField reports whether raw has a field, at any depth, that T lacks.
+func HasUnknownField[T any](raw []byte) bool {
+	_, unknown := errors.AsType[*cbor.UnknownFieldError](newDecoder(cbor.ExtraDecErrorUnknownField).Unmarshal(raw, new(T)))
+	return unknown
 }
 
 // DecodeVersioned is Decode for a map with its version under "v". The version

@@ -88,3 +88,13 @@ func Unwrap(raw []byte) Envelope { return Must(codec.DecodeTrusted[Envelope](raw
 func Read[Content any](raw []byte) Message[Content] {
 	return Must(codec.DecodeTrusted[Message[Content]](Unwrap(raw).Body))
 }
+
+// WithField encodes a struct with one field added or replaced.
+func WithField[Struct, Value any](s Struct, name string, value Value) []byte {
+	fields := Must(codec.Decode[map[string]cbor.RawMessage](codec.Encode(s)))
+	fields[name] = codec.Encode(value)
+	return codec.Encode(fields)
+}
+
+// Later returns a record on the board's heads whose operation only a later release knows.
+func (g *Group) Later() []byte { return ForgeRecord(WithField(g.OnTop(board.Body{}), "later", 1)) }

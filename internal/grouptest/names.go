@@ -53,6 +53,15 @@ func Identity(name string) *keys.Identity { return personaOf(name).identity }
 // ID returns the key id of the node with this name.
 func ID(name string) keys.ID { return Identity(name).ID() }
 
+// IDs returns the key ids of these nodes.
+func IDs(names ...string) []keys.ID {
+	ids := make([]keys.ID, len(names))
+	for i, name := range names {
+		ids[i] = ID(name)
+	}
+	return ids
+}
+
 // Card returns the card of the node with this name.
 func Card(name string) keys.Card { return personaOf(name).card }
 

@@ -16,7 +16,7 @@ func (b *Board) admit(r *Record, parents []*vertex) (*Entry, error) {
 	case r.signer != b.Dealer().ID():
 		return nil, ErrSignature
 	case body.Group == nil || *body.Group != b.Group():
-		return nil, errors.New("it belongs to another group")
+		return nil, errOtherGroup
 	case len(parents) != len(body.Parents):
 		return nil, ErrOrphan
 	}
@@ -30,24 +30,16 @@ func (b *Board) admit(r *Record, parents []*vertex) (*Entry, error) {
 		}
 	}
 
-	e := &Entry{CID: r.cid, Parents: body.Parents, Height: body.Height, Time: body.Time}
-	past := ancestry{b, reachOf(parents)}
-	switch {
-	case body.Epoch != nil:
-		e.Epoch = &Epoch{body.Epoch.Seed, r.nodes}
-	case body.Client != nil:
-		e.Client = &r.nodes[0]
-	case body.Retire != nil:
-		e.Retires = *body.Retire
-	case body.Stage != nil:
-		var err error
-		if e.Stage, err = past.stage(r); err != nil {
-			return nil, err
-		}
-		e.Retires.Stages = body.Stage.Retires
+	past, bare := ancestry{b, reachOf(parents)}, Entry{CID: r.cid, Parents: body.Parents, Height: body.Height, Time: body.Time}
+	e := bare
+	err := r.kind.admit(past, r, &e)
+	if err != nil && slices.ContainsFunc(b.unknown, func(e *Entry) bool { return past.entry(e.CID) != nil }) {
+		return &bare, nil // what it names may be in the ancestor that is not understood
 	}
-	return e, past.checkRetirements(e.Retires)
+	return &e, err
 }
+
+var errOtherGroup = errors.New("it belongs to another group")
 
 // ancestry is a board as the author of one record saw it.
 type ancestry struct {
@@ -63,43 +55,3 @@ func (a ancestry) entry(id CID) *Entry {
 }
 
 func (a ancestry) knows(id keys.ID) bool { return slices.ContainsFunc(a.board.cards[id], a.reach.has) }
-
-func (a ancestry) stage(r *Record) (*Stage, error) {
-	header := r.body.Stage.Header
-	epoch := a.entry(header.Epoch)
-	if epoch == nil || epoch.Epoch == nil {
-		return nil, errors.New("its epoch is not among its ancestors")
-	}
-	if header.After != nil {
-		if before := a.entry(*header.After); before == nil || before.Stage == nil {
-			return nil, errors.New("the stage that it follows is not among its ancestors")
-		}
-	}
-	for _, id := range header.Policy.Allow {
-		if !a.knows(id) {
-			return nil, fmt.Errorf("it allows key %s, whose card is not among its ancestors", id.Short())
-		}
-	}
-	dealt, err := r.body.Stage.dealt(epoch.Epoch)
-	if err != nil {
-		return nil, err
-	}
-	return &Stage{header, r.cid, r.body.Height, dealt.Context()}, nil
-}
-
-func (a ancestry) checkRetirements(op RetireOp) error {
-	for _, context := range op.Stages {
-		if !slices.ContainsFunc(a.board.byContext.get(context), func(s *Stage) bool { return a.entry(s.CID) != nil }) {
-			return errors.New("it retires a stage that is not among its ancestors")
-		}
-	}
-	for _, id := range op.Nodes {
-		if id == a.board.Dealer().ID() {
-			return errors.New("it retires the dealer")
-		}
-		if !a.knows(id) {
-			return fmt.Errorf("it retires key %s, whose card is not among its ancestors", id.Short())
-		}
-	}
-	return nil
-}

@@ -1,7 +1,6 @@
 package board
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -28,6 +27,7 @@ type Board struct {
 	retiredStages table[msss.Context, bool]
 	retiredNodes  map[keys.ID]bool
 	roles         map[keys.ID]Role
+	unknown       []*Entry
 }
 
 // ErrOrphan reports a record that may be valid, but whose parents are not held.
@@ -69,33 +69,6 @@ func Load(entries []*Entry) (*Board, error) {
 	return b, nil
 }
 
-// With returns the board that also holds records, in whatever order they are
-// given, and the entries that are new, parents first. If one record is invalid
-// or an orphan, it takes none.
-func (b *Board) With(records ...*Record) (*Board, []*Entry, error) {
-	fresh := slices.DeleteFunc(slices.Clone(records), func(r *Record) bool { return b.vertices.get(r.cid) != nil })
-	if len(fresh) == 0 {
-		return b, nil, nil
-	}
-	slices.SortFunc(fresh, func(x, y *Record) int { return cmp.Compare(x.body.Height, y.body.Height) })
-	next := b.clone()
-	var added []*Entry
-	for _, r := range fresh {
-		if next.vertices.get(r.cid) != nil {
-			continue
-		}
-		parents := next.held(r.body.Parents)
-		e, err := next.admit(r, parents)
-		if err != nil {
-			return nil, nil, fmt.Errorf("record %s: %w", r.cid, err)
-		}
-		next.apply(next.place(e, parents))
-		added = append(added, e)
-	}
-	next.settle()
-	return next, added, nil
-}
-
 // Pin returns the board of just these records and their ancestors.
 func (b *Board) Pin(pins []CID) (*Board, error) {
 	for _, id := range pins {
@@ -130,29 +103,7 @@ func (b *Board) apply(v *vertex) {
 	for _, n := range v.nodes() {
 		b.cards[n.ID()] = extended(b.cards[n.ID()], v)
 	}
-	switch s := v.Stage; {
-	case s != nil:
-		b.byName.set(s.Name, extended(b.byName.get(s.Name), s))
-		b.byContext.set(s.Context, extended(b.byContext.get(s.Context), s))
-		if b.Live(s) {
-			b.liveInEpoch[s.Epoch]++
-		}
-	case v.Client != nil:
-		b.clients = extended(b.clients, *v.Client)
-	case v.Epoch != nil && (b.current == nil || v.Compare(b.current) > 0):
-		b.current = v.Entry
-	}
-	for _, context := range v.Retires.Stages {
-		if !b.retiredStages.get(context) {
-			b.retiredStages.set(context, true)
-			for _, s := range b.byContext.get(context) {
-				b.liveInEpoch[s.Epoch]--
-			}
-		}
-	}
-	for _, id := range v.Retires.Nodes {
-		b.retiredNodes[id] = true
-	}
+	v.kind().apply(b, v.Entry)
 }
 
 // settle derives what is cheaper to derive once after many entries.

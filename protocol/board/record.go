@@ -35,6 +35,7 @@ type Record struct {
 	raw    []byte
 	signer keys.ID
 	body   Body
+	kind   *kindRow
 	nodes  []Node
 }
 
@@ -65,7 +66,7 @@ func Verify(dealer *keys.Public, raw []byte) (*Record, error) {
 	}
 	r := &Record{cid: CIDOf(raw), raw: raw, signer: dealer.ID()}
 	if r.body, err = codec.Decode[Body](signed.Body); err == nil {
-		r.nodes, err = r.body.check()
+		r.kind, r.nodes, err = r.body.check()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("invalid record: %w", err)

@@ -90,6 +90,19 @@ func (b *Board) NameOf(id keys.ID) string {
 	return id.Short()
 }
 
+// NamesOf returns the names of some keys, sorted. It marks those off the roster,
+// since a newcomer may have taken the name, but not the right.
+func (b *Board) NamesOf(ids []keys.ID) []string {
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		if names[i] = b.NameOf(id); b.Role(id) == Outsider {
+			names[i] += " (retired)"
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
 // Roster returns the nodes that belong to the group now, by name.
 func (b *Board) Roster() []Node {
 	roster := make([]Node, 0, len(b.roles))

@@ -7,8 +7,11 @@ import (
 	"strconv"
 	"strings"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/protocol/quorum"
 )
 
 // Stage returns the stage with this CID, live or retired, or nil.
@@ -33,6 +36,16 @@ func (b *Board) Live(s *Stage) bool { return !b.retiredStages.get(s.Context) }
 
 // EpochOf returns the epoch of a stage on this board.
 func (b *Board) EpochOf(s *Stage) *Epoch { return b.vertices.get(s.Epoch).Epoch }
+
+// QuorumOf returns who can open a stage on this board.
+func (b *Board) QuorumOf(s *Stage) quorum.Quorum {
+	members := b.EpochOf(s).Members
+	ids := make([]keys.ID, len(members))
+	for i, member := range members {
+		ids[i] = member.ID()
+	}
+	return quorum.Threshold(s.Threshold, ids)
+}
 
 // preference puts the highest (version, height, CID) first.
 func preference(x, y *Stage) int {
@@ -82,15 +95,18 @@ type LookupError struct {
 	Retired bool
 }
 
-func (e *LookupError) Error() string {
+func (e *LookupError) Error() string { return e.Unwrap().Error() }
+
+// Unwrap returns the error with its reason, [api.StageRetired] or [api.NoSuchStage].
+func (e *LookupError) Unwrap() error {
 	what := strconv.Quote(e.Name)
 	if e.Version != "" {
 		what += " version " + strconv.Quote(e.Version)
 	}
 	if e.Retired {
-		return fmt.Sprintf("stage %s was retired by the dealer; `msssd board log` shows when", what)
+		return fault.Because(api.StageRetired, api.Fields{Stage: e.Name}, "stage %s was retired by the dealer", what)
 	}
-	return fmt.Sprintf("there is no stage %s; `msssd stages` lists those there are", what)
+	return fault.Because(api.NoSuchStage, api.Fields{Stage: e.Name}, "there is no stage %s", what)
 }
 
 // Lookup returns the live stages with this name and version, the preferred one

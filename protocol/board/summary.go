@@ -7,7 +7,6 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 
 	"msssd/crypto/keys"
-	"msssd/crypto/msss"
 	"msssd/internal/codec"
 )
 
@@ -15,15 +14,6 @@ import (
 // be most of the time that it takes to open a large board. Numbers are
 // big-endian, and a text or list has its length in bytes before it, in 24 bits.
 const summaryVersion = 1
-
-// What follows the part that all summaries have. The values are stored.
-const (
-	summaryOfRetire = iota
-	summaryOfGenesis
-	summaryOfEpoch
-	summaryOfClient
-	summaryOfStage
-)
 
 // Summary encodes the entry for [ParseSummary]. A node stores it beside the
 // record, so that it need not verify the whole board again at every start.
@@ -35,49 +25,20 @@ func (e *Entry) Summary() []byte {
 	addIDs(b, e.Parents)
 	addIDs(b, e.Retires.Stages)
 	addIDs(b, e.Retires.Nodes)
-	switch {
-	case e.Genesis != nil:
-		b.AddUint8(summaryOfGenesis)
-		addText(b, e.Genesis.Name)
-	case e.Epoch != nil:
-		b.AddUint8(summaryOfEpoch)
-		b.AddBytes(e.Epoch.Seed[:])
-	case e.Client != nil:
-		b.AddUint8(summaryOfClient)
-	case e.Stage != nil:
-		b.AddUint8(summaryOfStage)
-		addStage(b, e.Stage)
-	default:
-		b.AddUint8(summaryOfRetire)
-	}
-	for _, n := range e.nodes() {
-		addText(b, n.Name)
-		addText(b, string(n.Public.Bytes()))
-		b.AddUint24LengthPrefixed(func(b *cryptobyte.Builder) {
-			for _, addr := range n.Addrs {
-				addText(b, addr)
-			}
-		})
-	}
+	row := e.kind()
+	b.AddUint8(row.tag)
+	row.addSummary(b, e)
 	return b.BytesOrPanic() // no part of a record is too long for 24 bits
 }
 
-func addStage(b *cryptobyte.Builder, s *Stage) {
-	var auto uint8
-	if s.Policy.Auto {
-		auto = 1
-	}
-	b.AddBytes(s.Context[:])
-	b.AddBytes(s.Group[:])
-	b.AddBytes(s.Epoch[:])
-	addText(b, s.Name)
-	b.AddUint64(s.Version)
-	b.AddBytes([]byte{uint8(s.Scheme), uint8(s.Threshold), uint8(s.Kind), auto})
-	b.AddUint32(s.Policy.DelaySeconds)
-	addIDs(b, s.Policy.Allow)
-	if s.After != nil {
-		b.AddBytes(s.After[:])
-	}
+func addNode(b *cryptobyte.Builder, n Node) {
+	addText(b, n.Name)
+	addText(b, string(n.Public.Bytes()))
+	b.AddUint24LengthPrefixed(func(b *cryptobyte.Builder) {
+		for _, addr := range n.Addrs {
+			addText(b, addr)
+		}
+	})
 }
 
 func addText(b *cryptobyte.Builder, text string) {
@@ -109,49 +70,18 @@ func ParseSummary(id CID, raw []byte) (*Entry, error) {
 
 func readEntry(s cryptobyte.String, e *Entry) bool {
 	var seconds uint64
-	var of uint8
+	var tag uint8
 	if !s.Skip(1) || !s.ReadUint64(&e.Height) || !s.ReadUint64(&seconds) ||
-		!readIDs(&s, &e.Parents) || !readIDs(&s, &e.Retires.Stages) || !readIDs(&s, &e.Retires.Nodes) || !s.ReadUint8(&of) {
+		!readIDs(&s, &e.Parents) || !readIDs(&s, &e.Retires.Stages) || !readIDs(&s, &e.Retires.Nodes) || !s.ReadUint8(&tag) {
 		return false
 	}
 	e.Time = int64(seconds)
-	ok := false
-	switch of {
-	case summaryOfRetire:
-		ok = true
-	case summaryOfGenesis:
-		e.Genesis = new(Genesis)
-		ok = readText(&s, &e.Genesis.Name) && readNode(&s, &e.Genesis.Dealer)
-	case summaryOfEpoch:
-		e.Epoch = new(Epoch)
-		for ok = s.CopyBytes(e.Epoch.Seed[:]); ok && !s.Empty(); {
-			var member Node
-			ok = readNode(&s, &member)
-			e.Epoch.Members = append(e.Epoch.Members, member)
+	for i := range kinds {
+		if kinds[i].tag == tag {
+			return kinds[i].readSummary(&s, e) && s.Empty()
 		}
-	case summaryOfClient:
-		e.Client = new(Node)
-		ok = readNode(&s, e.Client)
-	case summaryOfStage:
-		e.Stage = &Stage{CID: e.CID, Height: e.Height}
-		ok = readStage(&s, e.Stage)
 	}
-	return ok && s.Empty()
-}
-
-func readStage(s *cryptobyte.String, stage *Stage) bool {
-	var small [4]byte
-	policy := &stage.Policy
-	if !s.CopyBytes(stage.Context[:]) || !s.CopyBytes(stage.Group[:]) || !s.CopyBytes(stage.Epoch[:]) || !readText(s, &stage.Name) ||
-		!s.ReadUint64(&stage.Version) || !s.CopyBytes(small[:]) || !s.ReadUint32(&policy.DelaySeconds) || !readIDs(s, &policy.Allow) {
-		return false
-	}
-	stage.Scheme, stage.Threshold, stage.Kind = msss.Scheme(small[0]), int(small[1]), Kind(small[2])
-	policy.Auto, policy.Members = small[3] == 1, len(policy.Allow) == 0
-	if !s.Empty() {
-		stage.After = new(CID)
-	}
-	return small[3] <= 1 && (stage.After == nil || s.CopyBytes(stage.After[:]))
+	return false
 }
 
 func readNode(s *cryptobyte.String, n *Node) bool {
