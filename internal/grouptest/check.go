@@ -7,13 +7,14 @@ import (
 	"strings"
 	"testing"
 
+	"msssd/internal/cli/advice"
 	"msssd/protocol/board"
 )
 
-// WantError fails the test unless err holds these words.
+// WantError fails the test unless err, as a user sees it, holds these words.
 func WantError(t testing.TB, err error, words string) {
 	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), words) {
+	if err == nil || !strings.Contains(advice.Explain(err), words) {
 		t.Errorf("got error %v, want one with %q", err, words)
 	}
 }

@@ -5,7 +5,10 @@ import (
 	"fmt"
 	"slices"
 
+	"msssd/api"
 	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/protocol/board"
 )
 
@@ -32,11 +35,11 @@ func (k Desk) Deal(secret Secret, terms Terms) (*Plan, error) {
 	case len(secret.Bytes) > msss.MaxSecret:
 		return nil, errors.New("the secret is over the limit of 1 MiB: encrypt it, and deal the key")
 	case secret.KeepOld && !secret.Replace:
-		return nil, errors.New("--keep-old goes with --replace")
+		return nil, fault.Because(reason.KeepOldAlone, api.Fields{}, "the old version can be kept only when it is replaced")
 	case old != nil && !secret.Replace:
-		return nil, fmt.Errorf("there is already a stage %q: choose another name, or give --replace", secret.Name)
+		return nil, fault.Because(reason.NameTaken, api.Fields{Stage: secret.Name}, "there is already a stage %q", secret.Name)
 	case terms.Threshold == nil:
-		return nil, errors.New("give the number of members that must take part, with --threshold")
+		return nil, fault.Because(reason.NoThreshold, api.Fields{}, "give the number of members that must take part")
 	}
 	d := &deal{secret: &secret.Bytes, old: old, keepOld: secret.KeepOld}
 	d.header = board.Header{Name: secret.Name, Version: 1, Scheme: 1, Kind: secret.Kind, Policy: board.Policy{Members: true}}
@@ -48,10 +51,10 @@ func (k Desk) Deal(secret Secret, terms Terms) (*Plan, error) {
 		return nil, err
 	}
 	if secret.Replace && old == nil {
-		p.warn("there was no stage %q to replace", secret.Name)
+		p.warn(reason.NothingReplaced, api.Fields{Stage: secret.Name}, "there was no stage %q to replace", secret.Name)
 	}
 	if versions := b.Versions(secret.Name); len(versions) > 1 && !secret.KeepOld {
-		p.warn("older versions stay live until you revoke them with --version: %s", labels(b, versions[1:]))
+		p.warn(reason.OlderVersions, api.Fields{Stage: labels(b, versions[1:])}, "older versions stay live: %s", labels(b, versions[1:]))
 	}
 	return p, nil
 }
@@ -101,11 +104,11 @@ func (k Desk) planDeal(d *deal, terms Terms) (*Plan, error) {
 // checkEpoch keeps new secrets away from shares that the wrong people may hold.
 func (k Desk) checkEpoch() error {
 	if k.Adopted {
-		return fmt.Errorf("this dealer did not write the current epoch: check its members in `msssd status`, and %w", ErrRefreshFirst)
+		return refreshFirst{fault.Because(reason.AdoptedEpoch, api.Fields{}, "this dealer did not write the current epoch")}
 	}
 	for _, member := range k.Board.Current().Epoch.Members {
 		if k.Board.Retired(member.ID()) {
-			return fmt.Errorf("%s is retired, but has a share of the current epoch: %w", member.Name, ErrRefreshFirst)
+			return refreshFirst{fault.Because(reason.RetiredInEpoch, api.Fields{Node: member.Name}, "%s is retired, but has a share of the current epoch", member.Name)}
 		}
 	}
 	return nil
@@ -135,7 +138,7 @@ func (p *Plan) checkPredecessor(d *deal) error {
 			return fmt.Errorf("%q cannot follow %q: it would come after itself", d.header.Name, d.afterStage.Name)
 		}
 		if !p.desk.Board.Live(link) {
-			return fmt.Errorf("%q would come after a version of %q that is retired: choose again with --after", d.header.Name, link.Name)
+			return fault.Because(reason.AfterRetired, api.Fields{Stage: d.header.Name}, "%q would come after a version of %q that is retired", d.header.Name, link.Name)
 		}
 	}
 	return nil
@@ -149,14 +152,14 @@ func (p *Plan) describe(d *deal) {
 	}
 	p.say("%s %q, version %d, at %d of %d", verb, h.Name, h.Version, h.Threshold, len(p.members))
 	if d.keepOld && d.old != nil {
-		p.say("keep version %d live; --version %[1]d recovers it", d.old.Version)
+		p.say("keep version %d live, to be recovered by its number", d.old.Version)
 	}
 	for _, follower := range p.deals[1:] {
 		p.say("deal %s anew, since it follows %q", label(b, follower.old), follower.afterDeal.header.Name)
 	}
 	for _, each := range p.deals {
 		if preferred := b.Default(each.header.Name); each.secret == nil && preferred != each.old && preferred.Version == each.header.Version {
-			p.warn("%q had two live stages of version %d, and the one dealt anew now comes first", preferred.Name, preferred.Version)
+			p.warn(reason.DefaultChanged, api.Fields{Stage: preferred.Name}, "%q had two live stages of version %d, and the one dealt anew now comes first", preferred.Name, preferred.Version)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"msssd/crypto/msss"
+	"msssd/internal/cli/advice"
 	gt "msssd/internal/grouptest"
 	"msssd/protocol/board"
 	"msssd/protocol/dealer"
@@ -97,7 +98,11 @@ func warns(t *testing.T, sentences []string, words ...string) {
 // carryOut writes a plan that must give just these warnings.
 func carryOut(t *testing.T, g *gt.Group, plan *dealer.Plan, warnings ...string) dealer.Transaction {
 	t.Helper()
-	warns(t, plan.Warnings, warnings...)
+	var shown []string
+	for _, problem := range plan.Problems {
+		shown = append(shown, advice.Explain(problem))
+	}
+	warns(t, shown, warnings...)
 	return g.Do(plan, nil)
 }
 

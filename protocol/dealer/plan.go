@@ -6,13 +6,23 @@ import (
 	"slices"
 	"strings"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/protocol/board"
 )
 
 // ErrRefreshFirst reports a current epoch that must get no new stage.
-var ErrRefreshFirst = errors.New("run `msssd dealer refresh` before you deal again")
+var ErrRefreshFirst = errors.New("a refresh must come before the next deal")
+
+// refreshFirst makes its cause an ErrRefreshFirst.
+type refreshFirst struct{ error }
+
+func (e refreshFirst) Unwrap() error { return e.error }
+
+func (refreshFirst) Is(target error) bool { return target == ErrRefreshFirst }
 
 // Desk is what a dealer knows when it plans.
 type Desk struct {
@@ -28,6 +38,8 @@ type Desk struct {
 type Plan struct {
 	// Summary and Warnings are sentences for the operator.
 	Summary, Warnings []string
+	// Problems are the warnings as values, each with a reason.
+	Problems []error
 
 	desk Desk
 	// members are those of the epoch that the deals go into. With newEpoch,
@@ -57,8 +69,14 @@ func (p *Plan) say(format string, args ...any) {
 	p.Summary = append(p.Summary, fmt.Sprintf(format, args...))
 }
 
-func (p *Plan) warn(format string, args ...any) {
-	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
+func (p *Plan) warn(why api.Reason, fields api.Fields, format string, args ...any) {
+	problem := fault.Because(why, fields, format, args...)
+	p.Problems, p.Warnings = append(p.Problems, problem), append(p.Warnings, problem.Error())
+}
+
+// inOption says which part of the operator's input an error is about.
+func inOption(option string, err error) error {
+	return fault.Because(reason.BadOption, api.Fields{Option: option}, "%w", err)
 }
 
 // Opens lists the stages that must be opened before [Plan.Write], each after

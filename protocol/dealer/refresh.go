@@ -1,12 +1,14 @@
 package dealer
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/protocol/board"
 )
 
@@ -33,7 +35,7 @@ func (k Desk) Refresh(add []keys.Card, remove []string) (*Plan, error) {
 			return nil, err
 		}
 		if before := d.afterDeal; before != nil && len(add) > 0 && d.header.Policy.Members && !before.header.Policy.Members {
-			p.warn("%s will allow the new members, but follows %s, which does not; `msssd dealer redeal %[2]s --allow` mends that", label(b, d.old), before.header.Name)
+			p.warn(reason.FollowerAllowsMore, api.Fields{Stage: before.header.Name}, "%s will allow the new members, but follows %s, which does not", label(b, d.old), before.header.Name)
 		}
 	}
 
@@ -61,9 +63,9 @@ func (k Desk) findLeavers(remove []string) ([]board.Node, error) {
 		switch {
 		case err != nil && slices.ContainsFunc(b.Current().Epoch.Members, expelled):
 		case err != nil:
-			return nil, fmt.Errorf("--remove: %w", err)
+			return nil, inOption("remove", err)
 		case b.Role(node.ID()) != board.Member:
-			return nil, fmt.Errorf("--remove: %s is a %s, not a member", node.Name, b.Role(node.ID()))
+			return nil, inOption("remove", fmt.Errorf("%s is a %s, not a member", node.Name, b.Role(node.ID())))
 		case !contains(leavers, node.ID()):
 			leavers = append(leavers, node)
 		}
@@ -81,7 +83,7 @@ func (p *Plan) seat(gone func(keys.ID) bool) error {
 	for _, card := range p.joining {
 		node := board.NodeOf(card)
 		if err := checkNewcomer(b, node, slices.Concat(p.members, bystanders)); err != nil {
-			return fmt.Errorf("--add: %w", err)
+			return inOption("add", err)
 		}
 		if gone(node.ID()) {
 			return fmt.Errorf("%s is both added and removed; a member who stays needs neither", node.Name)
@@ -90,7 +92,7 @@ func (p *Plan) seat(gone func(keys.ID) bool) error {
 	}
 	switch n := len(p.members); {
 	case n == 0:
-		return errors.New("no member would be left: add some with --add")
+		return fault.Because(reason.NoMemberLeft, api.Fields{}, "no member would be left")
 	case n > msss.MaxMembers:
 		return fmt.Errorf("%d members are over the limit of %d", n, msss.MaxMembers)
 	}
@@ -115,7 +117,7 @@ func (p *Plan) carry(s *board.Stage, planned map[msss.Context]*deal, gone func(k
 			d.afterDeal = p.carry(heir, planned, gone)
 		}
 		if d.afterDeal == nil {
-			p.warn("%s followed %s, which is retired, and will follow nothing", label(b, s), before.Name)
+			p.warn(reason.FollowsRetired, api.Fields{Stage: s.Name}, "%s followed %s, which is retired, and will follow nothing", label(b, s), before.Name)
 		}
 	}
 	planned[s.Context], p.deals = d, append(p.deals, d)
@@ -140,12 +142,12 @@ func (p *Plan) warnOfRoster(gone func(keys.ID) bool) {
 	b := p.desk.Board
 	if p.desk.Adopted {
 		for _, member := range p.members[:len(p.members)-len(p.joining)] {
-			p.warn("%s, key %s, comes from an epoch that this dealer did not write; remove it unless you know that key", member.Name, member.ID().Short())
+			p.warn(reason.AdoptedMember, api.Fields{Node: member.Name}, "%s, key %s, comes from an epoch that this dealer did not write; remove it unless you know that key", member.Name, member.ID().Short())
 		}
 	}
 	for _, node := range b.Roster() {
 		if id := node.ID(); b.Role(id) == board.Member && !gone(id) && !contains(p.members, id) {
-			p.warn("%s is a member of an older epoch only, and drops out; keep it with --add and its card", node.Name)
+			p.warn(reason.DropsOut, api.Fields{Node: node.Name}, "%s is a member of an older epoch only, and drops out", node.Name)
 		}
 	}
 }
@@ -155,17 +157,17 @@ func (p *Plan) warnOfExposure(stages []*board.Stage, gone func(keys.ID) bool) {
 	b := p.desk.Board
 	var helped, opened []*board.Stage
 	for _, s := range stages {
-		switch outside := len(b.EpochOf(s).Members) - seatsLeft(b, s, gone); {
-		case outside >= s.Threshold:
+		switch q := b.QuorumOf(s); {
+		case q.Satisfied(gone):
 			opened = append(opened, s)
-		case outside > 0:
+		case slices.ContainsFunc(q.Holders(), gone):
 			helped = append(helped, s)
 		}
 	}
 	if len(opened) > 0 {
-		p.warn("the leavers' old shares alone open these secrets, so change them: %s", labels(b, opened))
+		p.warn(reason.LeaversOpen, api.Fields{}, "the leavers' old shares alone open these secrets, so change them: %s", labels(b, opened))
 	}
 	if len(helped) > 0 {
-		p.warn("the leavers' old shares could help to open these secrets, until you change them: %s", labels(b, helped))
+		p.warn(reason.LeaversHelp, api.Fields{}, "the leavers' old shares could help to open these secrets, until you change them: %s", labels(b, helped))
 	}
 }

@@ -5,9 +5,13 @@ import (
 	"fmt"
 	"slices"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/protocol/board"
+	"msssd/protocol/quorum"
 )
 
 // Revoke plans the end of every live version of the named stages, or of just
@@ -25,7 +29,7 @@ func (k Desk) Revoke(stageNames []string, version string) (*Plan, error) {
 			return nil, err
 		}
 		if version != "" && slices.ContainsFunc(found, func(s *board.Stage) bool { return s.Context != found[0].Context }) {
-			return nil, fmt.Errorf("%q has %d live stages of that version: give the CID of one, from `msssd stages`", name, len(found))
+			return nil, fault.Because(reason.AmbiguousVersion, api.Fields{Stage: name}, "%q has %d live stages of that version: give the CID of one", name, len(found))
 		}
 		for _, s := range found {
 			if !going[s.Context] {
@@ -35,7 +39,7 @@ func (k Desk) Revoke(stageNames []string, version string) (*Plan, error) {
 		}
 		left := slices.DeleteFunc(b.Versions(name), func(s *board.Stage) bool { return going[s.Context] })
 		if len(left) > 0 && going[b.Default(name).Context] {
-			p.warn("%s now means version %d, which is still live", name, left[0].Version)
+			p.warn(reason.DefaultChanged, api.Fields{Stage: name}, "%s now means version %d, which is still live", name, left[0].Version)
 		}
 	}
 	var stranded []*board.Stage
@@ -45,7 +49,7 @@ func (k Desk) Revoke(stageNames []string, version string) (*Plan, error) {
 		}
 	}
 	if len(stranded) > 0 {
-		return nil, fmt.Errorf("these stages follow what would be revoked, and could not open without it: %s; revoke them too, or free them with `msssd dealer redeal NAME --after ''`", labels(b, stranded))
+		return nil, fault.Because(reason.HasFollowers, api.Fields{}, "these stages follow what would be revoked, and could not open without it: %s", labels(b, stranded))
 	}
 	return p, nil
 }
@@ -62,7 +66,7 @@ func (k Desk) AddClient(card keys.Card) (*Plan, error) {
 
 func checkNewcomer(b *board.Board, node board.Node, others []board.Node) error {
 	if b.Retired(node.ID()) {
-		return fmt.Errorf("the key of %s was retired for good: it needs a new identity, from `msssd init` in a new home", node.Name)
+		return fault.Because(reason.KeyRetired, api.Fields{Node: node.Name}, "the key of %s was retired for good", node.Name)
 	}
 	for _, other := range others {
 		if err := node.CheckDistinct(other); err != nil {
@@ -81,37 +85,31 @@ func (k Desk) Expel(nameOrID string, role board.Role) (*Plan, error) {
 		return nil, err
 	}
 	if is := b.Role(node.ID()); is != role || is == board.Dealer {
-		return nil, fmt.Errorf("%s is a %s, not a %s; see `msssd status`", node.Name, is, role)
+		return nil, fault.Because(reason.WrongRole, api.Fields{Node: node.Name}, "%s is a %s, not a %s", node.Name, is, role)
 	}
 	p := &Plan{desk: k, retire: board.RetireOp{Nodes: []keys.ID{node.ID()}}}
 	p.say("retire the %s %s, key %s, for good", role, node.Name, node.ID().Short())
 	gone := func(id keys.ID) bool { return id == node.ID() || b.Retired(id) }
 	for _, s := range b.Stages() {
-		if left := seatsLeft(b, s, gone); left < s.Threshold && b.EpochOf(s).Index(node.ID()) != 0 {
-			p.warn("%s is left below its threshold: it needs %d members, and would have %d", label(b, s), s.Threshold, left)
+		if q := b.QuorumOf(s); q.Index(node.ID()) != 0 && q.OutOfReach(gone) {
+			p.warn(reason.BelowThreshold, api.Fields{Stage: s.Name}, "%s is left below its threshold: it needs %d members, and would have %d", label(b, s), s.Threshold, seatsLeft(q, gone))
 		}
 		if _, emptied := withoutKeys(s.Policy, gone); emptied && b.Allows(s, node.ID()) {
 			p.warnEmptied(s)
 		}
 	}
 	if role == board.Member {
-		p.warn("the share of %s still counts towards every stage dealt so far; run `msssd dealer refresh` next, which must come before any new deal", node.Name)
+		p.warn(reason.ShareStillCounts, api.Fields{Node: node.Name}, "the share of %s still counts towards every stage dealt so far", node.Name)
 	}
 	return p, nil
 }
 
-func seatsLeft(b *board.Board, s *board.Stage, gone func(keys.ID) bool) int {
-	left := 0
-	for _, member := range b.EpochOf(s).Members {
-		if !gone(member.ID()) {
-			left++
-		}
-	}
-	return left
+func seatsLeft(q quorum.Quorum, gone func(keys.ID) bool) int {
+	return len(slices.DeleteFunc(q.Holders(), gone))
 }
 
 func (p *Plan) warnEmptied(s *board.Stage) {
-	p.warn("the allow list of %s is left empty: only the dealer can ask for it, with approval, until `msssd dealer redeal %s --allow NAME`", label(p.desk.Board, s), s.Name)
+	p.warn(reason.NobodyAllowed, api.Fields{Stage: s.Name}, "the allow list of %s is left empty: only the dealer can ask for it, with approval", label(p.desk.Board, s))
 }
 
 // Stranded explains each live stage that no round can open. Retiring members
@@ -119,8 +117,8 @@ func (p *Plan) warnEmptied(s *board.Stage) {
 func Stranded(b *board.Board) []string {
 	var reasons []string
 	for _, s := range b.Stages() {
-		if left := seatsLeft(b, s, b.Retired); left < s.Threshold {
-			reasons = append(reasons, fmt.Sprintf("%s needs %d members, and only %d of its own are not retired", label(b, s), s.Threshold, left))
+		if q := b.QuorumOf(s); q.OutOfReach(b.Retired) {
+			reasons = append(reasons, fmt.Sprintf("%s needs %d members, and only %d of its own are not retired", label(b, s), s.Threshold, seatsLeft(q, b.Retired)))
 		} else if before := predecessor(b, s); before != nil && !b.Live(before) {
 			reasons = append(reasons, fmt.Sprintf("%s follows a version of %s that is retired", label(b, s), before.Name))
 		}

@@ -1,13 +1,15 @@
 package dealer
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/protocol/board"
 )
 
@@ -49,21 +51,21 @@ func (t Terms) applyTo(b *board.Board, d *deal) error {
 		for _, name := range *t.Allow {
 			node, err := b.Find(name)
 			if err != nil {
-				return fmt.Errorf("--allow: %w", err)
+				return inOption("allow", err)
 			}
 			ids = append(ids, node.ID())
 		}
 		h.Policy.Members, h.Policy.Allow = len(ids) == 0, board.Set(ids)
 	}
 	if h.Policy.Auto && h.Policy.Members {
-		return errors.New("--auto needs --allow: name the nodes that may have this secret with nobody's approval")
+		return fault.Because(reason.AutoNeedsAllow, api.Fields{}, "name the nodes that may have this secret with nobody's approval")
 	}
 	if t.After != nil {
 		d.afterStage = nil
 		if *t.After != "" {
 			found, err := b.Lookup(*t.After, "")
 			if err != nil {
-				return fmt.Errorf("--after: %w", err)
+				return inOption("after", err)
 			}
 			d.afterStage = found[0]
 		}
@@ -98,9 +100,9 @@ func (p *Plan) checkThreshold(d *deal) error {
 	case t < 1:
 		return fmt.Errorf("the threshold must be between 1 and the %d members, not %d", n, t)
 	case t > n && d.secret == nil && p.desk.checkEpoch() != nil: // a redeal would be refused
-		return fmt.Errorf("the threshold of %q, %d, is more than the %d members: add members with `msssd dealer refresh --add`, or revoke it", d.header.Name, t, n)
+		return fault.Because(reason.ThresholdStuck, api.Fields{Stage: d.header.Name}, "the threshold of %q, %d, is more than the %d members", d.header.Name, t, n)
 	case t > n:
-		return fmt.Errorf("the threshold of %q, %d, is more than the %d members: lower it, or add members with `msssd dealer refresh --add`", d.header.Name, t, n)
+		return fault.Because(reason.ThresholdTooHigh, api.Fields{Stage: d.header.Name}, "the threshold of %q, %d, is more than the %d members", d.header.Name, t, n)
 	}
 	return nil
 }
@@ -123,7 +125,7 @@ func (p *Plan) checkFollows(d *deal) error {
 	}
 	for _, id := range askers(d.header.Policy, p.members) {
 		if role := b.Role(id); role != board.Dealer && role != board.Outsider && !slices.Contains(allowed, id) {
-			return fmt.Errorf("%q would allow %s, but follows %q, which does not: narrow the --allow of the first, or widen that of the second",
+			return fault.Because(reason.AllowsMoreThanBefore, api.Fields{Stage: d.header.Name}, "%q would allow %s, but follows %q, which does not",
 				d.header.Name, b.NameOf(id), before.Name)
 		}
 	}

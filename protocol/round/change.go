@@ -99,8 +99,8 @@ func (c Change) Items() []Item {
 }
 
 func (s *slot) key() []byte {
-	requester, stage := s.owner()
-	return slices.Concat([]byte("round/"), requester[:], stage[:])
+	requester, subject := s.owner()
+	return slices.Concat([]byte("round/"), requester[:], subject[:])
 }
 
 // Apply returns the ledger after a change.
@@ -114,17 +114,17 @@ func (l Ledger) Apply(c Change) Ledger {
 	}
 	l.rounds = cloned(l.rounds)
 	if c.slot != nil {
-		requester, stage := c.slot.owner()
+		requester, subject := c.slot.owner()
 		l.rounds[requester] = cloned(l.rounds[requester])
-		l.rounds[requester][stage] = c.slot
+		l.rounds[requester][subject] = c.slot
 	}
 	copied := map[keys.ID]bool{}
 	for _, s := range c.pruned {
-		requester, stage := s.owner()
+		requester, subject := s.owner()
 		if !copied[requester] {
 			l.rounds[requester], copied[requester] = cloned(l.rounds[requester]), true
 		}
-		delete(l.rounds[requester], stage)
+		delete(l.rounds[requester], subject)
 	}
 	return l
 }
@@ -139,7 +139,7 @@ func cloned[K comparable, V any](m map[K]V) map[K]V {
 // LoadLedger rebuilds a ledger from the values of its stored items. It checks
 // no signature, so they must come from the node's own storage.
 func LoadLedger(values [][]byte) (Ledger, error) {
-	l := Ledger{map[keys.ID]map[board.CID]*slot{}, map[vetoKey]*Veto{}}
+	l := Ledger{map[keys.ID]map[SubjectID]*slot{}, map[vetoKey]*Veto{}}
 	for _, value := range values {
 		if err := l.load(value); err != nil {
 			return Ledger{}, fmt.Errorf("stored round or veto: %w", err)
@@ -175,10 +175,10 @@ func (l Ledger) load(value []byte) error {
 	if s.request == nil && s.end == nil || s.verdict > released {
 		return errors.New("it holds no round")
 	}
-	requester, stage := s.owner()
+	requester, subject := s.owner()
 	if l.rounds[requester] == nil {
-		l.rounds[requester] = map[board.CID]*slot{}
+		l.rounds[requester] = map[SubjectID]*slot{}
 	}
-	l.rounds[requester][stage] = s
+	l.rounds[requester][subject] = s
 	return nil
 }

@@ -28,18 +28,17 @@ type drillContent struct {
 func (m Member) Obstacle(id board.CID, held Holding) Why {
 	stage := m.Board.Stage(id)
 	switch {
+	case stage == nil && m.whole().Holds(id):
+		return Pinned
 	case stage == nil:
 		return NoStage
 	case !m.Board.Live(stage):
 		return Retired
 	}
-	if _, why := m.shadow(stage, held); why != "" {
+	if _, why := m.contribution(StageSubject(stage), held); why != "" {
 		return why
 	}
-	if m.Restored {
-		return Sync
-	}
-	return ""
+	return m.doubt()
 }
 
 // Report signs one obstacle for each stage of the drill.

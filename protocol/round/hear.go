@@ -1,7 +1,6 @@
 package round
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
@@ -13,23 +12,22 @@ import (
 func (m Member) Hear(n Notice, now time.Time) Change { return n.heard(m, now) }
 
 func (r *Request) heard(m Member, now time.Time) Change {
-	stage := m.Board.Stage(r.says.Stage)
-	if stage == nil || bar(m.Board, stage, r.author) != "" {
+	subject := r.Subject(m.Board)
+	if subject == nil || Objection(m.Board, subject, r.author) != "" {
 		return Change{}
 	}
-	// Only the dealer's policy counts here: a request that does not wait by it
-	// is nobody else's to pass on.
-	_, change, _ := m.take(r, dealersRule(m.Board, stage, r.author), now)
+	// Only the board's rule counts here: a request that does not wait by it is
+	// nobody else's to pass on.
+	_, change, _ := m.take(r, subject, boardsRule(m.Board, subject, r.author), now)
 	return change
 }
 
 func (e *End) heard(m Member, now time.Time) Change {
-	stage, made := m.Board.Stage(e.says.Stage), e.says.Made.time()
-	if stage == nil || bar(m.Board, stage, e.author) != "" || now.Before(made.Add(-Slack)) || now.After(made.Add(MaxLife+Slack)) {
+	if made := e.says.Made.time(); !e.inOrder(m.Board) || now.Before(made.Add(-Slack)) || now.After(made.Add(MaxLife+Slack)) {
 		return Change{}
 	}
 	change := Change{Notices: []Notice{e}, slot: &slot{end: e}}
-	switch s := m.Ledger.slot(e.author, e.says.Stage); {
+	switch s := m.Ledger.slot(e.author, e.SubjectID()); {
 	case s == nil || s.place().compare(e.place()) < 0:
 	case s.place() != e.place() || s.end != nil:
 		return Change{}
@@ -44,7 +42,7 @@ func (e *End) heard(m Member, now time.Time) Change {
 
 func (v *Veto) heard(m Member, _ time.Time) Change {
 	// The stage may be retired by now: a veto outlives the version that prompted it.
-	whole := cmp.Or(m.Unpinned, m.Board)
+	whole := m.whole()
 	stage := whole.Stage(v.says.Stage)
 	_, known := whole.Node(v.says.Requester)
 	if stage == nil || !known || stage.Policy.Delay() == 0 ||
@@ -57,12 +55,12 @@ func (v *Veto) heard(m Member, _ time.Time) Change {
 	}
 	event := Event{
 		Kind: EventVetoed, Round: v.says.Round, Stage: stage.CID, Requester: v.says.Requester,
-		Detail: fmt.Sprintf("by %s, veto %s", m.Board.NameOf(v.author), v.subject().Short()),
+		Detail: fmt.Sprintf("by %s, veto %s", m.Board.NameOf(v.author), v.vetoID().Short()),
 	}
 	if v.lifted() {
 		event.Kind = EventLifted
 	}
-	if s := m.Ledger.slot(v.says.Requester, stage.CID); s != nil && s.request != nil && s.request.id == v.says.Round {
+	if s := m.Ledger.slot(v.says.Requester, v.SubjectID()); s != nil && s.request != nil && s.request.id == v.says.Round {
 		event.Reason = s.request.says.Reason
 	}
 	return Change{Events: []Event{event}, Notices: []Notice{v}, veto: v, vetoKey: key}

@@ -17,11 +17,11 @@ const MaxWaiting = 256
 // Ledger is what a node remembers of waiting rounds and vetoes. It is
 // immutable, and its zero value is empty.
 type Ledger struct {
-	rounds map[keys.ID]map[board.CID]*slot
+	rounds map[keys.ID]map[SubjectID]*slot
 	vetoes map[vetoKey]*Veto
 }
 
-// slot holds the highest round of one requester on one stage. That it stays
+// slot holds the highest round of one requester on one subject. That it stays
 // after the round has ended is what keeps a replay out.
 type slot struct {
 	request *Request // nil if only the end has come
@@ -40,7 +40,7 @@ const (
 	released
 )
 
-// place orders a requester's rounds on one stage.
+// place orders a requester's rounds on one subject.
 type place struct {
 	made  millis
 	round ID
@@ -61,11 +61,11 @@ func (s *slot) place() place {
 	return s.end.place()
 }
 
-func (s *slot) owner() (keys.ID, board.CID) {
+func (s *slot) owner() (keys.ID, SubjectID) {
 	if s.request != nil {
-		return s.request.author, s.request.says.Stage
+		return s.request.author, s.request.SubjectID()
 	}
-	return s.end.author, s.end.says.Stage
+	return s.end.author, s.end.SubjectID()
 }
 
 func (s *slot) open(now time.Time) bool { return s.end == nil && s.request.untimely(now) != Expired }
@@ -81,12 +81,12 @@ type vetoKey struct {
 	name              string
 }
 
-func (l Ledger) slot(requester keys.ID, stage board.CID) *slot { return l.rounds[requester][stage] }
+func (l Ledger) slot(requester keys.ID, id SubjectID) *slot { return l.rounds[requester][id] }
 
 func (l Ledger) slots() []*slot {
 	var all []*slot
-	for _, stages := range l.rounds {
-		all = slices.AppendSeq(all, maps.Values(stages))
+	for _, own := range l.rounds {
+		all = slices.AppendSeq(all, maps.Values(own))
 	}
 	slices.SortFunc(all, func(x, y *slot) int { return x.place().compare(y.place()) })
 	return all
@@ -98,17 +98,22 @@ func (s *slot) ahead(now time.Time) bool { return now.Before(s.place().made.time
 func (l Ledger) openCount(b *board.Board, requester keys.ID, now time.Time) int {
 	count := 0
 	for id, s := range l.rounds[requester] {
-		if stage := b.Stage(id); s.open(now) && stage != nil && b.Live(stage) {
+		if stage := b.Stage(board.CID(id)); s.open(now) && stage != nil && b.Live(stage) {
 			count++
 		}
 	}
 	return count
 }
 
-// NextMade returns the time to put on a new request, so that it ranks above
-// the requester's last one even if the clock has not moved on.
+// NextMade is [Ledger.NextMadeFor] for a stage.
 func (l Ledger) NextMade(requester keys.ID, stage board.CID, now time.Time) time.Time {
-	if s := l.slot(requester, stage); s != nil && millisOf(now) <= s.place().made && !s.ahead(now) {
+	return l.NextMadeFor(requester, SubjectID(stage), now)
+}
+
+// NextMadeFor returns the time to put on a new request, so that it ranks above
+// the requester's last one even if the clock has not moved on.
+func (l Ledger) NextMadeFor(requester keys.ID, id SubjectID, now time.Time) time.Time {
+	if s := l.slot(requester, id); s != nil && millisOf(now) <= s.place().made && !s.ahead(now) {
 		return (s.place().made + 1).time()
 	}
 	return now
@@ -116,7 +121,7 @@ func (l Ledger) NextMade(requester keys.ID, stage board.CID, now time.Time) time
 
 // Over reports whether the round has ended, or a newer one has replaced it.
 func (l Ledger) Over(r *Request) bool {
-	s := l.slot(r.author, r.says.Stage)
+	s := l.slot(r.author, r.SubjectID())
 	if s == nil {
 		return false
 	}
@@ -129,12 +134,19 @@ func (l Ledger) Vetoes(b *board.Board) []*Veto {
 	return l.inForce(b, func(vetoKey) bool { return true })
 }
 
-// VetoOn returns a veto that blocks requester on stage, or nil.
+// VetoOn is [Ledger.VetoAgainst] for a stage.
 func (l Ledger) VetoOn(b *board.Board, stage *board.Stage, requester keys.ID) *Veto {
-	if stage.Policy.Delay() == 0 {
+	return l.VetoAgainst(b, StageSubject(stage), requester)
+}
+
+// VetoAgainst returns a veto that blocks requester on a subject, or nil.
+func (l Ledger) VetoAgainst(b *board.Board, s Subject, requester keys.ID) *Veto {
+	if s.Delay(b) == 0 {
 		return nil
 	}
-	found := l.inForce(b, func(k vetoKey) bool { return k.requester == requester && k.name == stage.Name })
+	found := l.inForce(b, func(k vetoKey) bool {
+		return k.requester == requester && k.name == s.vetoName() && s.heedsVetoOf(b, k.author)
+	})
 	if len(found) == 0 {
 		return nil
 	}
@@ -163,12 +175,9 @@ func (l Ledger) Notices(b *board.Board, now time.Time) []Notice {
 	}
 	slices.SortFunc(notices, func(x, y Notice) int { return x.ID().compare(y.ID()) })
 	for _, s := range l.slots() {
-		requester, id := s.owner()
-		switch stage := b.Stage(id); {
-		case stage == nil || bar(b, stage, requester) != "":
-		case s.end != nil:
+		if s.end != nil && s.end.inOrder(b) {
 			notices = append(notices, s.end)
-		case s.open(now) && Waits(b, stage, requester):
+		} else if s.open(now) && s.request.waitsOn(b) {
 			notices = append(notices, s.request)
 		}
 	}

@@ -1,7 +1,7 @@
 package round
 
 import (
-	"errors"
+	"cmp"
 	"time"
 
 	"msssd/crypto/keys"
@@ -24,6 +24,9 @@ type Member struct {
 	Restored bool
 }
 
+// whole returns the board without the pin.
+func (m Member) whole() *board.Board { return cmp.Or(m.Unpinned, m.Board) }
+
 // Holding is what a member needs to derive its shadow of one stage.
 type Holding struct {
 	Dealt *msss.Stage
@@ -44,31 +47,35 @@ type Decision struct {
 	member  *keys.Identity
 	board   *board.Board
 	request *Request
-	shadow  msss.Shadow
+	shadow  contribution
 	veto    *Veto
 }
 
 // Decide says what this member owes a request at time now. An automatic stage
 // with no delay never looks at now.
 func (m Member) Decide(r *Request, held Holding, now time.Time) Decision {
-	stage := m.Board.Stage(r.says.Stage)
-	if stage == nil {
+	subject := r.Subject(m.Board)
+	switch {
+	case subject == nil && m.Board.Understood():
 		return m.decision(r, Status{Kind: Pending, Why: NoStage})
+	// The record that is not understood may be the very one that allows this request.
+	case !m.Board.Understood() && (subject == nil || Objection(m.Board, subject, r.author) != ""):
+		return m.decision(r, Status{Kind: Pending, Why: Upgrade})
 	}
-	if why := bar(m.Board, stage, r.author); why != "" {
+	if why := Objection(m.Board, subject, r.author); why != "" {
 		return m.Refuse(r, why)
 	}
-	rule := m.rule(stage, r.author)
-	s, change, why := m.take(r, rule, now)
+	rule := m.rule(subject, r.author)
+	s, change, why := m.take(r, subject, rule, now)
 	if why != "" {
 		return m.Refuse(r, why)
 	}
 
-	d := m.decision(r, m.judge(s, stage, r.author, rule, now))
+	d := m.decision(r, m.judge(s, subject, r.author, rule, now))
 	d.Change = change
 	if d.Status.Kind != Refused {
 		// Checked while the request still waits, so that nobody approves in vain.
-		if d.shadow, why = m.shadow(stage, held); why != "" {
+		if d.shadow, why = m.contribution(subject, held); why != "" {
 			d.Status = refusal(why)
 		}
 	}
@@ -81,7 +88,7 @@ func (m Member) Decide(r *Request, held Holding, now time.Time) Decision {
 		}
 	case Refused:
 		if d.Status.Why == Vetoed {
-			d.veto = m.Ledger.VetoOn(m.Board, stage, r.author)
+			d.veto = m.Ledger.VetoAgainst(m.Board, subject, r.author)
 		}
 		if d.Status.Why != Denied { // the denial has its own entry
 			d.Change.Events = append(d.Change.Events, r.event(EventRefused, string(d.Status.Why)))
@@ -102,8 +109,8 @@ func (m Member) decision(r *Request, status Status) Decision {
 }
 
 // take finds or makes the slot of a request that waits. Others get none.
-func (m Member) take(r *Request, rule Rule, now time.Time) (*slot, Change, Why) {
-	s := m.Ledger.slot(r.author, r.says.Stage)
+func (m Member) take(r *Request, subject Subject, rule Rule, now time.Time) (*slot, Change, Why) {
+	s := m.Ledger.slot(r.author, r.SubjectID())
 	// A round that once waited keeps its history if the member's policy eases.
 	known := s != nil && s.place() == r.place()
 	if !known && !rule.waits() {
@@ -125,7 +132,7 @@ func (m Member) take(r *Request, rule Rule, now time.Time) (*slot, Change, Why) 
 	}
 	s = &slot{request: r, since: millisOf(now).time()}
 	change := Change{Events: []Event{r.event(EventRequested, "")}, slot: s}
-	if Waits(m.Board, m.Board.Stage(r.says.Stage), r.author) {
+	if MustWait(m.Board, subject, r.author) {
 		change.Notices = []Notice{r}
 	}
 	return s, change, ""
@@ -133,7 +140,7 @@ func (m Member) take(r *Request, rule Rule, now time.Time) (*slot, Change, Why) 
 
 // judge applies the policy to a request that the board allows. s is nil for a
 // request that does not wait.
-func (m Member) judge(s *slot, stage *board.Stage, requester keys.ID, rule Rule, now time.Time) Status {
+func (m Member) judge(s *slot, subject Subject, requester keys.ID, rule Rule, now time.Time) Status {
 	if rule.Blocked {
 		return refusal(Blocked)
 	}
@@ -146,7 +153,7 @@ func (m Member) judge(s *slot, stage *board.Stage, requester keys.ID, rule Rule,
 		}
 		status.Approved = s.verdict == approved
 		switch {
-		case m.Ledger.VetoOn(m.Board, stage, requester) != nil:
+		case m.Ledger.VetoAgainst(m.Board, subject, requester) != nil:
 			return refusal(Vetoed)
 		case s.verdict == denied:
 			return refusal(Denied)
@@ -159,31 +166,33 @@ func (m Member) judge(s *slot, stage *board.Stage, requester keys.ID, rule Rule,
 			status.Why = Delay
 		}
 	}
-	if status.Why == "" && m.Restored {
-		status.Why = Sync
-	}
-	if status.Why == "" {
+	if status.Why = cmp.Or(status.Why, m.doubt()); status.Why == "" {
 		return Status{Kind: Released}
 	}
 	return status
 }
 
-func (m Member) shadow(stage *board.Stage, held Holding) (msss.Shadow, Why) {
-	index := m.Board.EpochOf(stage).Index(m.Identity.ID())
+// doubt says why this member's board may lack a retirement, if it may.
+func (m Member) doubt() Why {
 	switch {
-	case index == 0 || m.Board.Retired(m.Identity.ID()):
-		return msss.Shadow{}, NotMember
-	case errors.Is(held.Err, board.ErrShare):
-		return msss.Shadow{}, DealerFault
-	// The policy that was just applied is this context's, and no other's.
-	case held.Err != nil || held.Dealt == nil || held.Dealt.Context() != stage.Context:
-		return msss.Shadow{}, Storage
+	case !m.Board.Understood():
+		return Upgrade
+	case m.Restored:
+		return Sync
 	}
-	shadow, err := held.Dealt.Shadow(index, held.Share)
-	if err != nil {
-		return msss.Shadow{}, DealerFault
+	return ""
+}
+
+// holds reports whether this node is one of a subject's holders, and not retired.
+func (m Member) holds(subject Subject) bool {
+	return subject.Quorum(m.Board).Index(m.Identity.ID()) != 0 && !m.Board.Retired(m.Identity.ID())
+}
+
+func (m Member) contribution(subject Subject, held Holding) (contribution, Why) {
+	if !m.holds(subject) {
+		return nil, NotMember
 	}
-	return shadow, ""
+	return subject.contribution(m.Board, m.Identity, held)
 }
 
 // Answer seals and signs the decision. It fails only on a reply key that is
@@ -193,7 +202,7 @@ func (d Decision) Answer() (*Answer, error) {
 	says := answerContent{Round: r.id, Status: d.Status}
 	if d.Status.Kind == Released {
 		var err error
-		if says.Shadow, err = keys.SealReply(r.says.ReplyKey, shadowInfo(r.id, d.member.ID()), d.shadow.Bytes()); err != nil {
+		if says.Shadow, err = keys.SealReply(r.says.ReplyKey, shadowInfo(r.id, d.member.ID()), d.shadow()); err != nil {
 			return nil, err
 		}
 	}

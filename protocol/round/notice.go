@@ -18,6 +18,8 @@ type Notice interface {
 	Bytes() []byte
 	// Stage is the stage that the notice is about.
 	Stage() board.CID
+	// SubjectID names what the notice is about.
+	SubjectID() SubjectID
 	// heard returns what m must remember of the notice.
 	heard(m Member, now time.Time) Change
 }
@@ -70,6 +72,15 @@ func NewEnd(requester *keys.Identity, group board.CID, r *Request, cancelled boo
 // Stage returns the stage of the round that ended.
 func (e *End) Stage() board.CID { return e.says.Stage }
 
+// SubjectID names what the round that ended was about.
+func (e *End) SubjectID() SubjectID { return SubjectID(e.says.Stage) }
+
+// inOrder reports whether the board lets the end's author have such a round.
+func (e *End) inOrder(b *board.Board) bool {
+	stage := b.Stage(e.says.Stage)
+	return stage != nil && MayAsk(b, stage, e.author)
+}
+
 func openEnd(check signatureCheck, raw []byte) (*End, error) {
 	s, says, err := open[endContent](check, typeEnd, raw)
 	return &End{s, says}, err
@@ -105,6 +116,9 @@ func (v *Veto) Requester() keys.ID { return v.says.Requester }
 // Stage returns the stage whose name the veto guards.
 func (v *Veto) Stage() board.CID { return v.says.Stage }
 
+// SubjectID names what prompted the veto.
+func (v *Veto) SubjectID() SubjectID { return SubjectID(v.says.Stage) }
+
 // Round returns the round that prompted the veto.
 func (v *Veto) Round() ID { return v.says.Round }
 
@@ -113,8 +127,8 @@ func (v *Veto) Cast() time.Time { return v.says.Cast.time() }
 
 func (v *Veto) lifted() bool { return v.says.Lifts != nil }
 
-// subject is the id of the veto itself, also for its lift.
-func (v *Veto) subject() ID {
+// vetoID is the id of the veto itself, also for its lift.
+func (v *Veto) vetoID() ID {
 	if v.lifted() {
 		return *v.says.Lifts
 	}
@@ -124,7 +138,7 @@ func (v *Veto) subject() ID {
 // outranks orders one author's words on one requester and name. A lift comes
 // right after the veto that it names, so it can undo no later one.
 func (v *Veto) outranks(other *Veto) bool {
-	if order := cmp.Or(cmp.Compare(v.says.Cast, other.says.Cast), v.subject().compare(other.subject())); order != 0 {
+	if order := cmp.Or(cmp.Compare(v.says.Cast, other.says.Cast), v.vetoID().compare(other.vetoID())); order != 0 {
 		return order > 0
 	}
 	if v.lifted() != other.lifted() {

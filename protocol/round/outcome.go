@@ -1,7 +1,7 @@
 package round
 
 import (
-	"msssd/crypto/msss"
+	"msssd/crypto/keys"
 	"msssd/protocol/board"
 )
 
@@ -24,24 +24,23 @@ const (
 // veto counts only once b or l holds it.
 func (q *Requester) Outcome(b *board.Board, l Ledger) Outcome {
 	switch {
-	case q.suffices(func(s Seat) bool { return s.Standing == Answered }):
+	case q.suffices(Seat.answered):
 		return Enough
-	case !b.Live(q.stage):
+	case !q.subject.Live(b):
 		return StageRetired
-	case l.VetoOn(b, q.stage, q.request.author) != nil:
+	case l.VetoAgainst(b, q.subject, q.request.author) != nil:
 		return UnderVeto
 	}
-	t := q.stage.Threshold
-	asked := q.count(func(s Seat) bool { return s.Standing != NotAsked })
-	blaming := q.count(func(s Seat) bool { return s.Standing == Refuses && s.Status.Why == DealerFault })
-	refusing := q.count(func(s Seat) bool { return s.Standing == Refuses }) - blaming
-	settled := q.count(Seat.hopeful) == 0
+	asked := func(s Seat) bool { return s.Standing != NotAsked }
+	unblaming := func(s Seat) bool { return asked(s) && s.Standing != Refuses }
+	willing := func(s Seat) bool { return unblaming(s) || s.Standing == Refuses && s.Status.Why == DealerFault }
+	enoughAsked, settled := q.quorum.Satisfied(q.whose(asked)), q.count(Seat.hopeful) == 0
 	switch {
-	case q.count(func(s Seat) bool { return !b.Retired(s.Member.ID()) }) < t:
+	case q.quorum.OutOfReach(b.Retired):
 		return Depleted
-	case asked >= t && asked-refusing < t, settled && asked > 0 && refusing == asked:
+	case enoughAsked && !q.quorum.Satisfied(q.whose(willing)), settled && q.count(asked) > 0 && q.count(willing) == 0:
 		return TooRefused
-	case asked >= t && asked-refusing-blaming < t:
+	case enoughAsked && !q.quorum.Satisfied(q.whose(unblaming)):
 		return BadlyDealt
 	case settled:
 		return TooFew
@@ -57,21 +56,29 @@ func (q *Requester) NeedsPeople() bool {
 	return q.suffices(possible) && !q.suffices(func(s Seat) bool { return possible(s) && !held(s) })
 }
 
-// suffices reports whether the shadows of these members open the stage by the
+// OthersCouldDo reports whether the holders who have not refused, asked or not,
+// are enough.
+func (q *Requester) OthersCouldDo(b *board.Board) bool {
+	return !q.quorum.OutOfReach(q.whose(func(s Seat) bool { return s.Standing == Refuses || b.Retired(s.Member.ID()) }))
+}
+
+// Missing says whose answers the round still needs, as in "1 more of m4, m5".
+func (q *Requester) Missing() string {
+	return q.quorum.Missing(q.whose(Seat.answered), func(id keys.ID) string { return q.seats[q.numbers[id]-1].Member.Name })
+}
+
+// suffices reports whether the shadows of these members open the subject by the
 // chosen way.
 func (q *Requester) suffices(has func(Seat) bool) bool {
-	count := 0
-	for _, s := range q.seats {
-		if has(s) {
-			count++
-		} else if q.way == msss.WayRecursion {
-			count = 0
-		}
-		if count == q.stage.Threshold {
-			return true
-		}
+	if q.inARow {
+		return q.quorum.SatisfiedInARow(q.whose(has))
 	}
-	return false
+	return q.quorum.Satisfied(q.whose(has))
+}
+
+// whose turns a question about a seat into one about its holder.
+func (q *Requester) whose(is func(Seat) bool) func(keys.ID) bool {
+	return func(id keys.ID) bool { return is(q.seats[q.numbers[id]-1]) }
 }
 
 func (q *Requester) count(is func(Seat) bool) int {
@@ -82,22 +89,4 @@ func (q *Requester) count(is func(Seat) bool) int {
 		}
 	}
 	return n
-}
-
-// Phrase says what the member did, for people. round is the id to approve.
-func (s Seat) Phrase(round ID) string {
-	switch s.Standing {
-	case NotAsked:
-		return "not asked (" + s.Cause + ")"
-	case Silent:
-		return "no answer"
-	case Unreachable:
-		return "unreachable (" + s.Cause + ")"
-	case Wrong:
-		return "sent a shadow that fails its commitment"
-	}
-	if s.Standing == Holds && s.Status.Why == Operator {
-		return s.Status.Phrase() + ": msssd approve " + round.Short()
-	}
-	return s.Status.Phrase()
 }

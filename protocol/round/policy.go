@@ -17,41 +17,41 @@ type Rule struct {
 
 func (r Rule) waits() bool { return r.AlwaysAsk || r.MinDelay > 0 }
 
-// dealersRule is what the stage's policy asks of a requester that it does not bar.
-func dealersRule(b *board.Board, stage *board.Stage, requester keys.ID) Rule {
-	return Rule{AlwaysAsk: !stage.Policy.Auto || !b.Allows(stage, requester), MinDelay: stage.Policy.Delay()}
+// boardsRule is what the board asks of a requester that it does not rule out.
+func boardsRule(b *board.Board, s Subject, requester keys.ID) Rule {
+	return Rule{AlwaysAsk: s.needsApproval(b, requester), MinDelay: s.Delay(b)}
 }
 
-// Waits reports whether the dealer's policy makes a request wait, for
-// operators or for a delay.
-func Waits(b *board.Board, stage *board.Stage, requester keys.ID) bool {
-	return dealersRule(b, stage, requester).waits()
+// MustWait reports whether the board makes a request wait, for operators or for a delay.
+func MustWait(b *board.Board, s Subject, requester keys.ID) bool {
+	return boardsRule(b, s, requester).waits()
 }
 
-// MayAsk reports whether members that hold board b entertain a request at all.
-func MayAsk(b *board.Board, stage *board.Stage, requester keys.ID) bool {
-	return bar(b, stage, requester) == ""
-}
-
-// bar says why the board rules a request out, if it does.
-func bar(b *board.Board, stage *board.Stage, requester keys.ID) Why {
-	switch role := b.Role(requester); {
-	case role == board.Outsider:
+// Objection says why members that hold board b do not entertain a request at
+// all. It is empty if they do.
+func Objection(b *board.Board, s Subject, requester keys.ID) Why {
+	if b.Role(requester) == board.Outsider {
 		return OffRoster
-	case !b.Live(stage):
-		return Retired
-	case role != board.Dealer && !b.Allows(stage, requester):
-		return NotAllowed
 	}
-	return ""
+	return s.objection(b, requester)
 }
 
-// rule is the stricter of the dealer's policy and the member's own.
-func (m Member) rule(stage *board.Stage, requester keys.ID) Rule {
-	rule := dealersRule(m.Board, stage, requester)
+// Waits is [MustWait] for a stage.
+func Waits(b *board.Board, stage *board.Stage, requester keys.ID) bool {
+	return MustWait(b, StageSubject(stage), requester)
+}
+
+// MayAsk reports whether a stage has no [Objection] to a requester.
+func MayAsk(b *board.Board, stage *board.Stage, requester keys.ID) bool {
+	return Objection(b, StageSubject(stage), requester) == ""
+}
+
+// rule is the stricter of the board's rule and the member's own.
+func (m Member) rule(s Subject, requester keys.ID) Rule {
+	rule := boardsRule(m.Board, s, requester)
 	if m.Own == nil {
 		return rule
 	}
-	own := m.Own(stage.Name, requester)
+	own := m.Own(s.Name(), requester)
 	return Rule{rule.AlwaysAsk || own.AlwaysAsk, max(rule.MinDelay, own.MinDelay), own.Blocked}
 }

@@ -76,6 +76,9 @@ func openRequest(check signatureCheck, raw []byte) (*Request, error) {
 // Stage returns the CID of the stage asked for.
 func (r *Request) Stage() board.CID { return r.says.Stage }
 
+// SubjectID names what is asked for.
+func (r *Request) SubjectID() SubjectID { return SubjectID(r.says.Stage) }
+
 // Reason returns the requester's words. Escape them before showing them.
 func (r *Request) Reason() string { return r.says.Reason }
 
@@ -84,6 +87,12 @@ func (r *Request) Made() time.Time { return r.says.Made.time() }
 
 // Expires returns when the request ends, by the requester's clock.
 func (r *Request) Expires() time.Time { return r.says.Expires.time() }
+
+// waitsOn reports whether the board entertains the request, and makes it wait.
+func (r *Request) waitsOn(b *board.Board) bool {
+	subject := r.Subject(b)
+	return subject != nil && Objection(b, subject, r.author) == "" && MustWait(b, subject, r.author)
+}
 
 // untimely says why a clock at now lies outside the request's life, if it does.
 func (r *Request) untimely(now time.Time) Why {

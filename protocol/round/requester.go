@@ -6,8 +6,10 @@ import (
 	"slices"
 
 	"msssd/crypto/keys"
-	"msssd/crypto/msss"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/protocol/board"
+	"msssd/protocol/quorum"
 )
 
 // Standing is where one member stands in a round.
@@ -38,47 +40,46 @@ type Seat struct {
 type Requester struct {
 	request *Request
 	key     *keys.ReplyKey
-	stage   *board.Stage
-	dealt   *msss.Stage
-	way     msss.Way
-	seats   []Seat
-	shadows map[int]msss.Shadow
+	subject Subject
+	quorum  quorum.Quorum
+	// inARow says that only consecutive holders count.
+	inARow   bool
+	seats    []Seat
+	numbers  map[keys.ID]int // of the holders, from 1
+	gathered gathering
 }
 
-// NewRequester starts to collect answers to a request. It asks the members in
-// from, or with none given, all that are not retired.
-func NewRequester(b *board.Board, r *Request, key *keys.ReplyKey, dealt *msss.Stage, way msss.Way, from []keys.ID) (*Requester, error) {
-	stage := b.Stage(r.says.Stage)
-	if stage == nil || stage.Context != dealt.Context() {
-		return nil, errors.New("the request is not for this stage")
-	}
-	q := &Requester{request: r, key: key, stage: stage, dealt: dealt, way: way, shadows: map[int]msss.Shadow{}}
-	for _, member := range b.EpochOf(stage).Members {
+// gathering checks and keeps what the holders of one kind of subject release.
+type gathering interface {
+	add(holder int, plain []byte) (good bool)
+}
+
+func newRequester(b *board.Board, r *Request, key *keys.ReplyKey, subject Subject, into gathering, from []keys.ID) *Requester {
+	q := &Requester{request: r, key: key, subject: subject, quorum: subject.Quorum(b), numbers: map[keys.ID]int{}, gathered: into}
+	for i, member := range Holders(b, subject) {
 		seat := Seat{Member: member, Standing: Silent}
 		if b.Retired(member.ID()) {
 			seat.Standing, seat.Cause = NotAsked, "retired"
 		} else if len(from) > 0 && !slices.Contains(from, member.ID()) {
-			seat.Standing, seat.Cause = NotAsked, "not in --from"
+			seat.Standing, seat.Cause = NotAsked, notChosen
 		}
-		q.seats = append(q.seats, seat)
+		q.seats, q.numbers[member.ID()] = append(q.seats, seat), i+1
 	}
-	return q, nil
+	return q
 }
 
-// Seats returns where each member stands, in the epoch's order.
+const notChosen = "not chosen"
+
+// Seats returns where each member stands, in the order of their numbers.
 func (q *Requester) Seats() []Seat { return slices.Clone(q.seats) }
 
 // Shadows returns the number of good shadows.
-func (q *Requester) Shadows() int { return len(q.shadows) }
-
-func (q *Requester) indexOf(member keys.ID) int {
-	return 1 + slices.IndexFunc(q.seats, func(s Seat) bool { return s.Member.ID() == member })
-}
+func (q *Requester) Shadows() int { return q.count(Seat.answered) }
 
 // Receive takes an answer, in any order and any number of times. It fails only
 // if the answer is not from a member asked in this round.
 func (q *Requester) Receive(a *Answer) error {
-	index := q.indexOf(a.author)
+	index := q.numbers[a.author]
 	switch {
 	case a.says.Round != q.request.id:
 		return fmt.Errorf("it answers round %s, not %s", a.says.Round.Short(), q.request.id.Short())
@@ -91,8 +92,8 @@ func (q *Requester) Receive(a *Answer) error {
 		return nil
 	case kind == Released:
 		seat.Standing = Wrong
-		if shadow, ok := q.unseal(a); ok && q.dealt.Verify(index, shadow) {
-			seat.Standing, q.shadows[index] = Answered, shadow
+		if plain, err := q.key.Open(shadowInfo(q.request.id, a.author), a.says.Shadow); err == nil && q.gathered.add(index, plain) {
+			seat.Standing = Answered
 		}
 	case seat.Standing == Wrong:
 		return nil
@@ -105,19 +106,10 @@ func (q *Requester) Receive(a *Answer) error {
 	return nil
 }
 
-func (q *Requester) unseal(a *Answer) (msss.Shadow, bool) {
-	plain, err := q.key.Open(shadowInfo(q.request.id, a.author), a.says.Shadow)
-	if err != nil {
-		return msss.Shadow{}, false
-	}
-	shadow, err := msss.ParseShadow(plain)
-	return shadow, err == nil
-}
-
 // Missed notes that a member could not be reached, or that what came back was
 // not signed by it. Neither is held against it.
 func (q *Requester) Missed(member keys.ID, cause string) {
-	if index := q.indexOf(member); index != 0 && q.seats[index-1].hopeful() {
+	if index := q.numbers[member]; index != 0 && q.seats[index-1].hopeful() {
 		q.seats[index-1].Standing, q.seats[index-1].Cause = Unreachable, cause
 	}
 }
@@ -127,8 +119,24 @@ func (s Seat) hopeful() bool {
 	return s.Standing == Silent || s.Standing == Unreachable || s.Standing == Holds
 }
 
-// Open recovers the secret from the shadows so far. previous is the link of the
-// stage that this one follows, or zero.
-func (q *Requester) Open(previous msss.Link) (msss.Recovered, error) {
-	return q.dealt.Recover(q.shadows, q.way, previous)
+func (s Seat) answered() bool { return s.Standing == Answered }
+
+// Phrase says what the member did, for people.
+func (s Seat) Phrase(round ID) string { return s.Problem(round).Error() }
+
+// Problem returns [Seat.Phrase] as a value. round is the id to approve.
+func (s Seat) Problem(round ID) error {
+	switch {
+	case s.Standing == NotAsked && s.Cause == notChosen:
+		return fault.Because(reason.NotChosen, round.fields(), "not asked")
+	case s.Standing == NotAsked:
+		return fmt.Errorf("not asked (%s)", s.Cause)
+	case s.Standing == Silent:
+		return errors.New("no answer")
+	case s.Standing == Unreachable:
+		return fmt.Errorf("unreachable (%s)", s.Cause)
+	case s.Standing == Wrong:
+		return errors.New("sent a shadow that fails its commitment")
+	}
+	return s.Status.Problem(round)
 }

@@ -9,6 +9,7 @@ import (
 
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/cli/advice"
 	gt "msssd/internal/grouptest"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -193,7 +194,7 @@ func TestProgressSaysWhatEachMemberDid(t *testing.T) {
 	c.Missed(gt.ID("m3"), "timeout")
 	want := []string{"waiting for its operator: msssd approve " + a.ID().String()[:8], "answered", "unreachable (timeout)", "no answer", "not asked (retired)"}
 	for i, seat := range c.Seats() {
-		gt.Equal(t, seat.Member.Name, seat.Phrase(a.ID()), want[i])
+		gt.Equal(t, seat.Member.Name, advice.Explain(seat.Problem(a.ID())), want[i])
 	}
 }
 

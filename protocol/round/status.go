@@ -3,6 +3,10 @@ package round
 import (
 	"fmt"
 	"time"
+
+	"msssd/api"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 // Kind is what a member does about a request.
@@ -25,6 +29,7 @@ const (
 	Delay    Why = "delay"
 	Sync     Why = "sync"     // it was restored, and has not heard from the group since
 	NoStage  Why = "no-stage" // it lacks the stage's record
+	Upgrade  Why = "upgrade"  // its board has a record that it does not understand
 )
 
 // Why a member refuses.
@@ -52,6 +57,7 @@ var phrases = map[Why]string{
 	Delay:       "waiting for the delay",
 	Sync:        "waiting for a sync, since it was restored",
 	NoStage:     "waiting for the stage's record, which it lacks",
+	Upgrade:     "waiting for an upgrade, since its board has a record that it does not understand",
 	OffRoster:   "the requester is not on the roster",
 	NotAllowed:  "the stage's policy does not allow this requester",
 	NotMember:   "it holds no share of this stage",
@@ -62,7 +68,7 @@ var phrases = map[Why]string{
 	Pinned:      "its board is pinned to a point before this stage",
 	Clock:       "by its clock the request was made in the future; check both clocks",
 	Expired:     "by its clock the request has expired",
-	TooShort:    "its delay would outlast the request; cancel it, and ask with a longer --expires",
+	TooShort:    "its delay would outlast the request",
 	Superseded:  "a newer request of this requester replaced this one",
 	Ended:       "the requester has ended this round",
 	TooMany:     fmt.Sprintf("this requester is at the limit of %d waiting rounds", MaxWaiting),
@@ -106,4 +112,9 @@ func (s Status) Phrase() string {
 		phrase = "approved, and " + phrase
 	}
 	return phrase
+}
+
+// Problem returns [Status.Phrase] as a value, whose reason is "member-" and the cause.
+func (s Status) Problem(round ID) error {
+	return fault.Because(reason.OfMember+api.Reason(s.Why), api.Fields{Round: round.String()}, "%s", s.Phrase())
 }

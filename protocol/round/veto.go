@@ -3,6 +3,9 @@ package round
 import (
 	"fmt"
 	"time"
+
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 // Veto blocks the requester of a round on the delayed stages of its name. The
@@ -13,6 +16,18 @@ func (m Member) Veto(round ID, now time.Time) (*Veto, Change, error) {
 		return nil, Change{}, err
 	}
 	return m.VetoAfter(about, now)
+}
+
+// VetoEver is Veto for any round that ever waited here. A requester must not
+// dodge a veto by replacing the round that people were told of.
+func (m Member) VetoEver(round ID, history History, now time.Time) (*Veto, Change, error) {
+	logged, err := history(round.String(), 1)
+	if err != nil {
+		return nil, Change{}, fault.Other.Wrap(err)
+	} else if len(logged) == 0 {
+		return m.Veto(round, now)
+	}
+	return m.VetoAfter(logged[0], now)
 }
 
 // VetoAfter is Veto for a round that only the audit log still knows, because
@@ -30,11 +45,11 @@ func (m Member) VetoAfter(about Event, now time.Time) (*Veto, Change, error) {
 		says.Cast = max(says.Cast, last.says.Cast+1)
 	}
 	stage := m.Board.Stage(says.Stage)
-	if err := m.checkSeat(stage); err != nil {
+	if err := m.checkSeat(StageSubject(stage)); err != nil {
 		return nil, Change{}, err
 	}
 	if stage.Policy.Delay() == 0 {
-		return nil, Change{}, fmt.Errorf("%q has no delay, so there is no veto on it; `msssd deny %s` withholds this member's shadow", stage.Name, about.Round.Short())
+		return nil, Change{}, fault.Because(reason.NoDelay, about.Round.fields(), "%q has no delay, so there is no veto on it", stage.Name)
 	}
 	v := &Veto{sign(m.Identity, m.Board.Group(), typeVeto, says), says}
 	return v, v.heard(m, now), nil
@@ -52,7 +67,7 @@ func (m Member) Lift(round ID, now time.Time) (*Veto, Change, error) {
 	}
 	last := m.Ledger.vetoes[key]
 	if last == nil || last.lifted() {
-		return nil, Change{}, fmt.Errorf("this member has no veto on %s for %q, and only its author can lift one; see `msssd vetoes`", m.Board.NameOf(key.requester), key.name)
+		return nil, Change{}, fault.Because(reason.NoVeto, round.fields(), "this member has no veto on %s for %q, and only its author can lift one", m.Board.NameOf(key.requester), key.name)
 	}
 	says := last.says
 	says.Lifts = &last.id
@@ -84,7 +99,7 @@ func (m Member) recall(round ID) (Event, error) {
 func (m Member) ownVetoKey(about Event) (vetoKey, error) {
 	stage := m.Board.Stage(about.Stage)
 	if stage == nil {
-		return vetoKey{}, fmt.Errorf("request %s is for a stage outside this board's pin", about.Round.Short())
+		return vetoKey{}, outsidePin(about.Round)
 	}
 	return vetoKey{m.Identity.ID(), about.Requester, stage.Name}, nil
 }

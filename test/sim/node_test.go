@@ -209,23 +209,9 @@ func (n *node) serve(from *node, raw []byte) {
 		n.lie(from, r)
 		return
 	}
-	d := n.decide(r)
-	if d.SyncFirst {
-		n.syncAll()
-		d = n.decide(r)
+	if err := round.Serve(serving{n, from, r}, r); err != nil {
+		panic(err)
 	}
-	if !n.publish(d.Change) && n.plant != sendsWithoutAudit {
-		d = n.member().Refuse(r, round.Storage)
-	}
-	n.note(strings.TrimSpace("answers "+string(d.Status.Kind)+" "+string(d.Status.Why)), r.ID().Short())
-	reply := gt.Must(d.Answer()).Bytes()
-	n.oracle.checkAnswer(n, reply)
-	n.send(from, answer, reply)
-}
-
-func (n *node) decide(r *round.Request) round.Decision {
-	n.oracle.delivered(n, r.ID())
-	return n.misjudge(r).Decide(r, n.holding(r.Stage()), n.clock())
 }
 
 func (n *node) lie(to *node, r *round.Request) {

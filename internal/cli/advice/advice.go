@@ -23,7 +23,14 @@ type row struct {
 // rowFor is a switch for each area, not a map, so that it costs a command's
 // start nothing.
 func rowFor(r api.Reason) row {
-	return cmp.Or(protocolRow(r), nodeRow(r), homeRow(r), socketRow(r), fileRow(r))
+	return cmp.Or(
+		protocolRow(r),
+		nodeRow(r),
+		homeRow(r),
+		socketRow(r),
+		fileRow(r),
+		planRow(r),
+	)
 }
 
 func fill(template string, p api.Problem) string {

@@ -1,0 +1,35 @@
+package reason
+
+import "msssd/api"
+
+// The reasons that a dealer's plan gives.
+const (
+	BadOption            api.Reason = "bad-option"
+	KeepOldAlone         api.Reason = "keep-old-alone"
+	NameTaken            api.Reason = "name-taken"
+	NoThreshold          api.Reason = "no-threshold"
+	OlderVersions        api.Reason = "older-versions"
+	NothingReplaced      api.Reason = "nothing-replaced"
+	DefaultChanged       api.Reason = "default-changed"
+	AdoptedEpoch         api.Reason = "adopted-epoch"
+	RetiredInEpoch       api.Reason = "retired-in-epoch"
+	AfterRetired         api.Reason = "after-retired"
+	FollowerAllowsMore   api.Reason = "follower-allows-more"
+	NoMemberLeft         api.Reason = "no-member-left"
+	FollowsRetired       api.Reason = "follows-retired"
+	AdoptedMember        api.Reason = "adopted-member"
+	DropsOut             api.Reason = "drops-out"
+	LeaversOpen          api.Reason = "leavers-open"
+	LeaversHelp          api.Reason = "leavers-help"
+	AmbiguousVersion     api.Reason = "ambiguous-version"
+	HasFollowers         api.Reason = "has-followers"
+	KeyRetired           api.Reason = "key-retired"
+	WrongRole            api.Reason = "wrong-role"
+	BelowThreshold       api.Reason = "below-threshold"
+	ShareStillCounts     api.Reason = "share-still-counts"
+	NobodyAllowed        api.Reason = "nobody-allowed"
+	AutoNeedsAllow       api.Reason = "auto-needs-allow"
+	ThresholdStuck       api.Reason = "threshold-stuck"
+	ThresholdTooHigh     api.Reason = "threshold-too-high"
+	AllowsMoreThanBefore api.Reason = "allows-more-than-before"
+)
