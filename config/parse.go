@@ -112,7 +112,7 @@ func (c *Config) readPeers(t *table) {
 			t.fail(name, errors.New("expected a list of addresses; a name with a dot goes in quotes"))
 		}
 		var addrs []string
-		setList(t, name, &addrs, checked(checkDial))
+		setList(t, name, &addrs, checked(checkPeer))
 		if len(addrs) == 0 {
 			t.fail(name, errors.New("give an address, or remove the line"))
 		}

@@ -26,8 +26,10 @@ type adapter struct {
 	mux   *multistream.MultistreamMuxer[protocol.ID]
 }
 
-func (a *adapter) ID() peer.ID                        { return a.h.id }
-func (a *adapter) Peerstore() peerstore.Peerstore     { return a.swarm.Peerstore() }
+func (a *adapter) ID() peer.ID { return a.h.id }
+func (a *adapter) Peerstore() peerstore.Peerstore {
+	return addressBook{a.swarm.Peerstore(), a.h, (*remote).addrs}
+}
 func (a *adapter) Addrs() []ma.Multiaddr              { return a.h.ownRecord().addrs }
 func (a *adapter) Network() network.Network           { return a.swarm }
 func (a *adapter) Mux() protocol.Switch               { return a.mux }
@@ -69,14 +71,8 @@ func (a *adapter) Connect(ctx context.Context, to peer.AddrInfo) error {
 	if r == nil {
 		return errStranger
 	}
-	setPunching := func(addrs []ma.Multiaddr) {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.punching = addrs
-	}
-	setPunching(usable(to.Addrs))
-	defer setPunching(nil)
-	_, err := a.swarm.DialPeer(ctx, to.ID)
+	direct, _ := network.GetForceDirectDial(ctx)
+	_, err := a.h.dialAs(ctx, r, dialPlan{direct: direct, extra: usable(to.Addrs)})
 	return err
 }
 
@@ -92,8 +88,13 @@ func (a *adapter) NewStream(ctx context.Context, to peer.ID, ids ...protocol.ID)
 			return nil, err
 		}
 	}
+	return negotiateAny(ctx, a.h.conns(r), ids...)
+}
+
+// negotiateAny returns a stream on the first of conns that speaks a protocol.
+func negotiateAny(ctx context.Context, conns []network.Conn, ids ...protocol.ID) (network.Stream, error) {
 	err := network.ErrNoConn
-	for _, c := range a.h.conns(r) {
+	for _, c := range conns {
 		var s network.Stream
 		if s, err = negotiate(ctx, c, ids...); err == nil {
 			return s, nil
@@ -125,15 +126,16 @@ func negotiate(ctx context.Context, c network.Conn, ids ...protocol.ID) (network
 	return s, nil
 }
 
-// addressBook makes the roster the swarm's only source of addresses.
+// addressBook makes the roster libp2p's only source of addresses.
 type addressBook struct {
 	peerstore.Peerstore
-	h *Host
+	h       *Host
+	addrsOf func(*remote) []ma.Multiaddr
 }
 
 func (b addressBook) Addrs(id peer.ID) []ma.Multiaddr {
 	if r := b.h.remote(id); r != nil {
-		return r.addrs()
+		return b.addrsOf(r)
 	}
 	return nil
 }

@@ -8,70 +8,20 @@ import (
 
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"msssd/internal/address"
 )
 
 const (
-	maxAddrs     = 16
-	maxRelays    = 8
-	maxAddrBytes = 300
-	addrForms    = "write it like /ip4/192.0.2.1/tcp/4001 or /ip4/192.0.2.1/udp/4001/quic-v1"
+	maxAddrs  = 16
+	maxRelays = 8
 )
-
-// route is the way in which an address is reached.
-type route int
-
-const (
-	noRoute route = iota
-	overTCP
-	overQUIC
-	overRelay
-)
-
-func routeOf(addr ma.Multiaddr) route {
-	is := func(codes ...int) bool {
-		return slices.EqualFunc(addr[1:], codes, func(c ma.Component, code int) bool { return c.Code() == code })
-	}
-	if len(addr) == 0 {
-		return noRoute
-	}
-	switch addr[0].Code() {
-	case ma.P_IP4, ma.P_IP6, ma.P_DNS, ma.P_DNS4, ma.P_DNS6:
-		if is(ma.P_TCP) {
-			return overTCP
-		}
-		if is(ma.P_UDP, ma.P_QUIC_V1) {
-			return overQUIC
-		}
-	case ma.P_P2P:
-		if is(ma.P_CIRCUIT) {
-			return overRelay
-		}
-	}
-	return noRoute
-}
-
-// normalize drops the peer's own name from an address, and from a circuit the
-// relay's address, which the roster supplies.
-func normalize(addr ma.Multiaddr) ma.Multiaddr {
-	if n := len(addr); n > 0 && addr[n-1].Code() == ma.P_P2P {
-		addr = addr[:n-1]
-	}
-	if n := len(addr); n > 2 && addr[n-1].Code() == ma.P_CIRCUIT {
-		addr = addr[n-2:]
-	}
-	return slices.Clip(addr)
-}
-
-func canDial(addr ma.Multiaddr) bool {
-	return routeOf(addr) != noRoute && !manet.IsIPUnspecified(addr) && !manet.IsIP6LinkLocal(addr) &&
-		addr[1].Value() != "0" && len(addr.Bytes()) <= maxAddrBytes
-}
 
 // usable keeps a bounded number of the addresses that can be dialled.
 func usable(addrs []ma.Multiaddr) []ma.Multiaddr {
 	var kept []ma.Multiaddr
 	for _, addr := range addrs {
-		if addr = normalize(addr); canDial(addr) && len(kept) < maxAddrs+maxRelays && !ma.Contains(kept, addr) {
+		if addr = address.Normalize(addr); address.CheckDial(addr) == nil && len(kept) < maxAddrs+maxRelays && !ma.Contains(kept, addr) {
 			kept = append(kept, addr)
 		}
 	}
@@ -102,9 +52,9 @@ func parseHints(texts []string) []ma.Multiaddr {
 func parseListen(texts []string) ([]ma.Multiaddr, error) {
 	var addrs []ma.Multiaddr
 	for _, text := range texts {
-		addr, err := ma.NewMultiaddr(text)
-		if err != nil || routeOf(addr) == noRoute || addr[0].Code() != ma.P_IP4 && addr[0].Code() != ma.P_IP6 {
-			return nil, fmt.Errorf("listen address %q is not a TCP or QUIC port on an IP address; %s", text, addrForms)
+		addr, err := address.ParseListen(text)
+		if err != nil {
+			return nil, fmt.Errorf("listen address %q %w", text, err)
 		}
 		addrs = append(addrs, addr)
 	}
@@ -114,9 +64,9 @@ func parseListen(texts []string) ([]ma.Multiaddr, error) {
 func parseAnnounce(texts []string) ([]ma.Multiaddr, error) {
 	var addrs []ma.Multiaddr
 	for _, text := range texts {
-		addr, err := ma.NewMultiaddr(text)
-		if addr = normalize(addr); err != nil || !canDial(addr) {
-			return nil, fmt.Errorf("announce address %q is not one that others can dial; %s", text, addrForms)
+		addr, err := address.ParseDial(text)
+		if err != nil {
+			return nil, fmt.Errorf("announce address %q %w", text, err)
 		}
 		addrs = append(addrs, addr)
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // mute returns a TCP address that accepts and never speaks, and reports each visit.
-func mute(t *testing.T) (addr string, visited <-chan net.Conn) {
+func mute(t testing.TB) (addr string, visited <-chan net.Conn) {
 	listener, err := manet.Listen(ma.StringCast(tcpLoopback))
 	check(t, err)
 	visits := make(chan net.Conn, 64)
@@ -23,7 +23,10 @@ func mute(t *testing.T) (addr string, visited <-chan net.Conn) {
 				return
 			}
 			context.AfterFunc(t.Context(), func() { _ = c.Close() })
-			visits <- c
+			select {
+			case visits <- c:
+			default:
+			}
 		}
 	}()
 	t.Cleanup(func() { _ = listener.Close() })
@@ -31,14 +34,24 @@ func mute(t *testing.T) (addr string, visited <-chan net.Conn) {
 }
 
 // vacated returns the addresses of a daemon that has stopped.
-func vacated(t *testing.T, listen ...string) []string {
+func vacated(t testing.TB, listen ...string) []string {
 	h := daemon(t, "gone", Options{Listen: listen})
 	check(t, h.Close())
 	return h.Addrs()
 }
 
 func waitRefused(t *testing.T, h *Host, addr string) {
-	eventually(t, "the refusal", func() bool { return h.net.swarm.Backoff().Backoff(key("m1").id(), ma.StringCast(addr)) })
+	r := h.remote(key("m1").id())
+	eventually(t, "the refusal", func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		for d := range r.dials {
+			if ma.Contains(d.refused, ma.StringCast(addr)) {
+				return true
+			}
+		}
+		return false
+	})
 }
 
 func TestDialErrorsAreShort(t *testing.T) {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/sec"
-	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	circuitpb "github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/pb"
 	"github.com/quic-go/quic-go"
 )
@@ -42,6 +41,10 @@ var (
 	errHungUp      = &shortError{text: "it hung up; this node may not be on its roster"}
 	errWrongPeer   = &shortError{text: "another node answers at its address"}
 	errUnresolved  = &shortError{text: "no address resolves to another machine"}
+	errNoAddress   = &shortError{text: "no known address"}
+	errBadOverride = &shortError{text: "none of its configured addresses can be dialled"}
+	errDNSSilent   = &shortError{text: "DNS did not answer for its name"}
+	errDNSFailed   = &shortError{text: "the DNS lookup of its name failed"}
 	errSilent      = &shortError{text: "connection went silent"}
 	errVersion     = &shortError{text: "it does not speak " + string(callProtocol)}
 	errBadFrame    = &shortError{text: "malformed frame"}
@@ -67,8 +70,6 @@ func describe(err error) string {
 		relayed  *relayError
 		mismatch sec.ErrPeerIDMismatch
 		errno    syscall.Errno
-		timeout  net.Error
-		crypto   *quic.TransportError
 	)
 	switch {
 	case errors.As(err, &relayed):
@@ -77,8 +78,6 @@ func describe(err error) string {
 		return short.text
 	case errors.Is(err, context.Canceled):
 		return "cancelled"
-	case errors.Is(err, swarm.ErrNoAddresses):
-		return "no known address"
 	case errors.As(err, &mismatch):
 		return errWrongPeer.text
 	case errors.Is(err, network.ErrResourceLimitExceeded):
@@ -87,14 +86,24 @@ func describe(err error) string {
 		return errNotAdmitted.text
 	case errors.As(err, &errno):
 		return errno.Error()
-	case errors.Is(err, context.DeadlineExceeded), errors.As(err, &timeout) && timeout.Timeout():
+	case timedOut(err):
 		return "timed out"
-	case errors.As(err, &crypto) && crypto.ErrorCode.IsCryptoError():
+	case badCertificate(err):
 		return "QUIC handshake failed; check both clocks"
 	case errors.Is(err, network.ErrReset), errors.Is(err, net.ErrClosed), errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return "connection lost"
 	}
 	return "connection failed"
+}
+
+func timedOut(err error) bool {
+	var timeout net.Error
+	return errors.Is(err, context.DeadlineExceeded) || errors.As(err, &timeout) && timeout.Timeout()
+}
+
+func badCertificate(err error) bool {
+	var failure *quic.TransportError
+	return errors.As(err, &failure) && failure.ErrorCode.IsCryptoError()
 }
 
 func gated(err error) bool {
@@ -111,9 +120,10 @@ func broken(c network.Conn, err error) bool {
 }
 
 // unanswered explains the failure of the first stream on a new connection.
-// Over TCP a gater gives no reason: it just closes.
+// Over TCP a gater gives no reason: it just closes. Over QUIC the other side
+// judges this host's certificate only after the dial has succeeded.
 func unanswered(c network.Conn, err error) error {
-	if broken(c, err) && !gated(err) && !errors.Is(err, errSilent) {
+	if broken(c, err) && !gated(err) && !badCertificate(err) && !errors.Is(err, errSilent) {
 		return errHungUp
 	}
 	return err

@@ -27,6 +27,7 @@ type Host struct {
 	id       peer.ID
 	announce []ma.Multiaddr
 	silence  time.Duration // silenceTimeout for calls; tests shorten it
+	dialer   dialer
 	net      *adapter
 	gossip   *gossip // nil unless the host serves
 
@@ -144,7 +145,7 @@ func (h *Host) connected(_ network.Network, c network.Conn) {
 	}
 	h.log.Debug("connected", "peer", r.key.short(), "address", c.RemoteMultiaddr().String())
 	r.prefer(c)
-	r.endDials()
+	r.met()
 	r.wake()
 	if !r.admitted() {
 		return

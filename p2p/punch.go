@@ -11,6 +11,8 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"msssd/internal/address"
 )
 
 // startHolePunching also starts identify, by which a relay tells a host behind
@@ -82,13 +84,13 @@ func (h *Host) keepPunching(puncher *holepunch.Service) {
 // awaitsPunch reports whether all of conns are circuits, and it is this host's
 // part to begin: that falls to the side that was dialled.
 func awaitsPunch(conns []network.Conn) bool {
-	direct := func(c network.Conn) bool { return routeOf(normalize(c.RemoteMultiaddr())) != overRelay }
+	direct := func(c network.Conn) bool { return !isCircuit(c) }
 	inbound := func(c network.Conn) bool { return c.Stat().Direction == network.DirInbound }
 	return !slices.ContainsFunc(conns, direct) && slices.ContainsFunc(conns, inbound)
 }
 
 func (h *Host) noteObserved(e event.EvtPeerIdentificationCompleted) {
-	if r := h.remote(e.Peer); r != nil && routeOf(e.ObservedAddr) != noRoute {
+	if r := h.remote(e.Peer); r != nil && address.RouteOf(e.ObservedAddr) != address.None {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.seesUs = e.ObservedAddr
@@ -106,11 +108,11 @@ func (h *Host) outsideAddrs() []ma.Multiaddr {
 		r.mu.Unlock()
 		switch {
 		case !via:
-		case routeOf(seen) == overQUIC:
+		case address.RouteOf(seen) == address.QUIC:
 			addrs = append(addrs, seen)
-		case routeOf(seen) == overTCP:
+		case address.RouteOf(seen) == address.TCP:
 			for _, bound := range h.net.swarm.ListenAddresses() {
-				if routeOf(bound) == overQUIC && bound[0].Code() == seen[0].Code() {
+				if address.RouteOf(bound) == address.QUIC && bound[0].Code() == seen[0].Code() {
 					addrs = append(addrs, slices.Concat(seen[:1], bound[1:]))
 				}
 			}

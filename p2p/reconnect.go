@@ -2,8 +2,11 @@ package p2p
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"time"
+
+	"msssd/internal/address"
 )
 
 const (
@@ -27,13 +30,32 @@ func (b *backoff) next() time.Duration {
 // until ctx ends.
 func (h *Host) keep(ctx context.Context, r *remote) {
 	var pace backoff
+	var told string
+	// tell warns once of each cause in a row. Nil ends the row.
+	tell := func(err error) {
+		if err == nil {
+			told = ""
+		} else if cause := describe(err); cause != told && ctx.Err() == nil {
+			told = cause
+			h.log.Warn("trouble with a relay slot", "peer", r.key.short(), "error", cause)
+		}
+	}
 	for ctx.Err() == nil {
 		r.await(ctx, 0)
 		known := r.newest().seq
-		err := h.redial(ctx, r)
+		c, err := h.dial(ctx, r)
+		if err == nil && r.peer().Via && address.RouteOf(c.RemoteMultiaddr()) == address.QUIC {
+			// A relay that refuses this host's certificate says so only now.
+			if refusal := probe(ctx, c); badCertificate(refusal) {
+				err = refusal
+			}
+		}
+		if r.peer().Via && badCertificate(err) {
+			tell(err)
+		}
 		if err == nil {
 			began := time.Now()
-			h.hold(ctx, r)
+			h.hold(ctx, r, tell)
 			if time.Since(began) >= settled {
 				pace = backoff{}
 			}
@@ -50,53 +72,20 @@ func (h *Host) keep(ctx context.Context, r *remote) {
 	}
 }
 
-// redial dials r, and starts over if news of it comes while an old address hangs.
-func (h *Host) redial(ctx context.Context, r *remote) error {
-	ctx, cancel := context.WithCancel(ctx)
-	results := make(chan error)
-	pending := 0
-	defer func() {
-		cancel()
-		for ; pending > 0; pending-- {
-			<-results
-		}
-	}()
-	const maxPending = 4
-	for {
-		pending++
-		go func() {
-			_, err := h.dial(ctx, r)
-			results <- err
-		}()
-		news := r.woken
-		if pending == maxPending {
-			news = nil
-		}
-		select {
-		case <-news:
-		case err := <-results:
-			for pending--; err != nil && pending > 0; pending-- {
-				err = <-results
-			}
-			return err
-		}
-	}
-}
-
 // hold returns when the last connection to r is gone.
-func (h *Host) hold(ctx context.Context, r *remote) {
+func (h *Host) hold(ctx context.Context, r *remote, tell func(error)) {
 	var pace backoff
 	for ctx.Err() == nil && len(h.conns(r)) > 0 {
 		wait := renewReservation
 		if r.peer().Via {
-			if err := h.reserve(ctx, r); err == nil {
+			err := h.reserve(ctx, r)
+			// The relay keeps a slot by its own clock, whatever this host makes of it.
+			if err == nil || errors.Is(err, errRelayClock) {
 				pace = backoff{}
-			} else if ctx.Err() == nil {
-				if pace == (backoff{}) {
-					h.log.Warn("no relay slot; is relaying on at that peer?", "peer", r.key.short(), "error", describe(err))
-				}
+			} else {
 				wait = pace.next()
 			}
+			tell(err)
 		}
 		r.await(ctx, wait)
 	}

@@ -157,7 +157,7 @@ func (r *remote) adopt(rec peerRecord) bool {
 		return false
 	}
 	r.record = rec
-	r.wake()
+	r.moved()
 	return true
 }
 

@@ -7,6 +7,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/p2p/protocol/holepunch"
 	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
+
+	"msssd/internal/address"
 )
 
 func via(h *Host) Peer {
@@ -20,7 +22,7 @@ func hidden(t *testing.T, name string, heard inbox, roster ...Peer) *Host {
 	return daemon(t, name, Options{Listen: []string{}, Roster: roster, Validate: heard.validate})
 }
 
-func waitCallable(t *testing.T, h *Host, to string) {
+func waitCallable(t testing.TB, h *Host, to string) {
 	t.Helper()
 	eventually(t, "a call to "+to, func() bool {
 		_, err := h.Call(t.Context(), key(to), nil)
@@ -46,7 +48,7 @@ func TestHostsThatOnlyDialOutMeetThroughARelay(t *testing.T) {
 		laptop := visitor(t, "laptop", Options{Roster: append(admit("m3"), at(m1))})
 		laptop.AddPeerRecords(m3.PeerRecords())
 		mustEcho(t, laptop, "m3", []byte(largest))
-		if c := laptop.net.swarm.ConnsToPeer(m3.id)[0]; c.Stat().Limited || routeOf(normalize(c.RemoteMultiaddr())) != overRelay {
+		if c := laptop.net.swarm.ConnsToPeer(m3.id)[0]; c.Stat().Limited || address.RouteOf(address.Normalize(c.RemoteMultiaddr())) != address.Relay {
 			t.Fatalf("connected by %v, limited %v", c.RemoteMultiaddr(), c.Stat().Limited)
 		}
 

@@ -10,6 +10,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+
+	"msssd/internal/address"
 )
 
 // SetRoster replaces the roster. Peers that it removes or newly marks as
@@ -50,6 +52,9 @@ func (h *Host) replaceRoster(peers []Peer) (expelled []*remote) {
 		} else if p.Leaving && r.admitted() {
 			expelled = append(expelled, r)
 		}
+		if !slices.Equal(p.Override, r.peer().Override) {
+			h.warnOfSkipped(p)
+		}
 		r.update(p)
 		next[id] = r
 	}
@@ -62,6 +67,14 @@ func (h *Host) replaceRoster(peers []Peer) (expelled []*remote) {
 	return expelled
 }
 
+func (h *Host) warnOfSkipped(p Peer) {
+	for _, text := range p.Override {
+		if _, err := address.ParseDial(text); err != nil {
+			h.log.Warn("skipping a configured address of a peer", "peer", p.Key.short(), "address", text, "error", "it "+err.Error())
+		}
+	}
+}
+
 func (r *remote) update(p Peer) {
 	p.Hints, p.Override = slices.Clone(p.Hints), slices.Clone(p.Override)
 	p.Via = p.Via && !p.Leaving
@@ -69,7 +82,7 @@ func (r *remote) update(p Peer) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if old := r.entry; p.Via != old.Via || !slices.Equal(p.Hints, old.Hints) || !slices.Equal(p.Override, old.Override) {
-		r.wake()
+		r.moved()
 	}
 	r.entry = p
 }

@@ -5,13 +5,13 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"errors"
+	"math"
 	"net"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-libp2p/core/sec"
-	"github.com/libp2p/go-libp2p/core/transport"
 	"github.com/libp2p/go-libp2p/p2p/host/eventbus"
 	"github.com/libp2p/go-libp2p/p2p/host/peerstore/pstoremem"
 	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
@@ -46,13 +46,12 @@ func (h *Host) buildStack() error {
 	h.closers = append(h.closers, resources)
 
 	bus := eventbus.NewBus()
-	sw, err := swarm.NewSwarm(h.id, addressBook{store, h}, bus,
+	sw, err := swarm.NewSwarm(h.id, addressBook{store, h, (*remote).ticket}, bus,
 		swarm.WithConnectionGater(gater{h}),
 		swarm.WithResourceManager(resources),
-		swarm.WithDialRanker(rankAddrs),
-		swarm.WithDialTimeout(dialTimeout),
-		swarm.WithDialTimeoutLocal(dialTimeout),
-		// Members that are down must not pass for a network without UDP or IPv6.
+		swarm.WithDialRanker(swarm.NoDelayDialRanker),
+		// A handover lasts as long as any dial waits for it.
+		swarm.WithDialTimeout(math.MaxInt64),
 		swarm.WithUDPBlackHoleSuccessCounter(nil),
 		swarm.WithIPv6BlackHoleSuccessCounter(nil))
 	if err != nil {
@@ -60,7 +59,8 @@ func (h *Host) buildStack() error {
 	}
 	h.net = &adapter{h: h, swarm: sw, bus: bus, mux: multistream.NewMultistreamMuxer[protocol.ID]()}
 	sw.SetStreamHandler(h.net.accept)
-	return errors.Join(h.addNoiseTransports(resources), h.addQUIC(resources))
+	h.dialer = dialer{resolver: net.DefaultResolver, patience: dialTimeout}
+	return errors.Join(sw.AddTransport(handover{h}), h.addNoiseTransports(resources), h.addQUIC(resources))
 }
 
 // addNoiseTransports adds TCP and relay circuits.
@@ -79,8 +79,9 @@ func (h *Host) addNoiseTransports(resources network.ResourceManager) error {
 	if err != nil {
 		return err
 	}
-	// With SO_REUSEPORT a second daemon would silently share the port.
-	direct, err := tcp.NewTCPTransport(up, resources, nil, tcp.DisableReuseport(), tcp.WithConnectionTimeout(dialTimeout))
+	// With SO_REUSEPORT a second daemon would silently share the port. The
+	// time limit is that of the dial.
+	direct, err := tcp.NewTCPTransport(up, resources, nil, tcp.DisableReuseport(), tcp.WithConnectionTimeout(0))
 	if err != nil {
 		return err
 	}
@@ -92,7 +93,8 @@ func (h *Host) addNoiseTransports(resources network.ResourceManager) error {
 	if h.opts.Serve {
 		relayed.Start()
 	}
-	return errors.Join(h.addTransport(direct), h.addTransport(relayed))
+	h.dialer.tcp, h.dialer.upgrader = direct, up
+	return errors.Join(h.net.swarm.AddTransport(direct), h.net.swarm.AddTransport(relayed))
 }
 
 func (h *Host) addQUIC(resources network.ResourceManager) error {
@@ -130,9 +132,6 @@ func (h *Host) addQUIC(resources network.ResourceManager) error {
 	if err != nil {
 		return err
 	}
-	return h.addTransport(t)
-}
-
-func (h *Host) addTransport(t transport.Transport) error {
-	return h.net.swarm.AddTransport(watchedTransport{t, h})
+	h.dialer.quic = t
+	return h.net.swarm.AddTransport(t)
 }
