@@ -70,6 +70,8 @@ type Fields struct {
 	Node  string `json:"node,omitempty"`
 	Round string `json:"round,omitempty"` // a whole id
 	Path  string `json:"path,omitempty"`
+	Key   string `json:"key,omitempty"`  // of a bundle
+	User  string `json:"user,omitempty"` // a user id of the machine
 	// Option is the field of the request that is at fault.
 	Option string `json:"option,omitempty"`
 }

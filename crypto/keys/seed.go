@@ -10,7 +10,9 @@ import (
 	"strings"
 	"unicode"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/internal/text"
 )
 
@@ -69,7 +71,7 @@ func ParseSeed(paper string) (Seed, error) {
 	rest, ok := strings.CutPrefix(line, paperMagic)
 	switch {
 	case line == "":
-		return Seed{}, fault.Input.Errorf("no seed was given: it is the line that `msssd backup` prints")
+		return Seed{}, fault.Input.Because(reason.NoSeedGiven, api.Fields{}, "no seed was given")
 	case !ok || rest == "" || rest[0] < '0' || rest[0] > '9':
 		return Seed{}, fault.Input.Errorf("this is not a seed: a seed starts with %s%c", paperMagic, paperVersion)
 	case rest[0] != paperVersion:

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"msssd/internal/doctor"
+	"msssd/internal/cli/doctor"
 	"msssd/internal/home"
 )
 

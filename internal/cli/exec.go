@@ -8,6 +8,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/bundle"
+	"msssd/internal/cli/advice"
 	"msssd/internal/environ"
 	"msssd/internal/fault"
 	"msssd/protocol/board"
@@ -86,14 +87,14 @@ func planExec(cmd *cobra.Command, env, bundles, only []string) (plan execPlan, e
 	}
 	for _, name := range only {
 		if err := environ.CheckBundleKey(name); err != nil {
-			return plan, usageError(cmd, "--only: %v", err)
+			return plan, usageError(cmd, "--only: %s", advice.Explain(err))
 		}
 	}
 	plan.only = only
 	for _, flag := range env {
 		assignment, err := environ.ParseAssignment(flag)
 		if err != nil {
-			return plan, usageError(cmd, "--env: %v", err)
+			return plan, usageError(cmd, "--env: %s", advice.Explain(err))
 		}
 		if board.CheckStageName(assignment.Stage) != nil {
 			return plan, usageError(cmd, "--env %s takes the name of a stage, not a value; `msssd stages` lists them", assignment.Variable)
@@ -106,7 +107,7 @@ func planExec(cmd *cobra.Command, env, bundles, only []string) (plan execPlan, e
 	}
 	for _, stage := range bundles {
 		if err := board.CheckStageName(stage); err != nil {
-			return plan, usageError(cmd, "--bundle: %v", err)
+			return plan, usageError(cmd, "--bundle: %s", advice.Explain(err))
 		}
 		if !slices.Contains(plan.bundles, stage) {
 			plan.bundles = append(plan.bundles, stage)
@@ -143,7 +144,10 @@ func (a *app) environment(plan execPlan, secrets map[string]api.Secret) (*enviro
 			return nil, fault.Unverified.Errorf("the dealer stored a malformed bundle as %q: %w", stage, err)
 		}
 		warnings, err := environment.Merge(values, stage, plan.only)
-		if a.warn(warnings...); err != nil {
+		for _, warning := range warnings {
+			a.warn(advice.Explain(warning))
+		}
+		if err != nil {
 			return nil, err
 		}
 		offered = append(offered, values.Keys()...)

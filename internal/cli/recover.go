@@ -13,6 +13,7 @@ import (
 	"msssd/api"
 	"msssd/client"
 	"msssd/internal/bundle"
+	"msssd/internal/cli/advice"
 	"msssd/protocol/board"
 )
 
@@ -154,6 +155,6 @@ func (a *app) endRounds(ctx context.Context, rounds []string) {
 		return
 	}
 	if _, err := a.node.End(context.WithoutCancel(ctx), api.EndRequest{Rounds: rounds}); err != nil {
-		a.warn(fmt.Sprintf("the round stays open (%v): end it with `msssd cancel %s`", err, api.ShortID(rounds[len(rounds)-1])))
+		a.warn(fmt.Sprintf("the round stays open (%s): end it with `msssd cancel %s`", advice.Explain(err), api.ShortID(rounds[len(rounds)-1])))
 	}
 }

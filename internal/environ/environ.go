@@ -6,8 +6,10 @@ import (
 	"slices"
 	"strings"
 
+	"msssd/api"
 	"msssd/internal/bundle"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 // maxEntry is the longest VAR=value that Linux passes to a program.
@@ -66,9 +68,9 @@ func (e *Environment) Set(name, value, stage string) error {
 	entry := name + "=" + value
 	switch {
 	case strings.ContainsRune(value, 0):
-		return fault.Input.Errorf("the value for %s, from %q, holds a NUL byte, which no variable can; deal it as hex or base64", name, stage)
+		return fault.Input.Because(reason.ValueHoldsNUL, api.Fields{Stage: stage}, "the value for %s, from %q, holds a NUL byte, which no variable can", name, stage)
 	case len(entry) > maxEntry:
-		return fault.Input.Errorf("the value for %s, from %q, has %d bytes, and a variable holds under 128 KiB; pipe it from `msssd recover`", name, stage, len(value))
+		return fault.Input.Because(reason.ValueTooLong, api.Fields{Stage: stage}, "the value for %s, from %q, has %d bytes, and a variable holds under 128 KiB", name, stage, len(value))
 	case e.has(name):
 		e.entries[e.index[name]] = entry
 	default:
@@ -79,17 +81,17 @@ func (e *Environment) Set(name, value, stage string) error {
 
 // Merge adds the values of a bundle, or those that a non-nil only names. It
 // leaves out what a bundle may not set, and says so in warnings.
-func (e *Environment) Merge(values bundle.Bundle, stage string, only []string) (warnings []string, err error) {
+func (e *Environment) Merge(values bundle.Bundle, stage string, only []string) (warnings []error, err error) {
 	for _, key := range values.Keys() {
 		if only != nil && !slices.Contains(only, key) {
 			continue
 		}
 		if err := CheckBundleKey(key); err != nil {
-			warnings = append(warnings, fmt.Sprintf("left out of %q: %v", stage, err))
+			warnings = append(warnings, fmt.Errorf("left out of %q: %w", stage, err))
 			continue
 		}
 		if e.has(key) {
-			warnings = append(warnings, fmt.Sprintf("left out of %q: %s is already set", stage, key))
+			warnings = append(warnings, fault.Because(reason.VariableIsSet, api.Fields{Stage: stage, Key: key}, "left out of %q: %s is already set", stage, key))
 			continue
 		}
 		value, _ := values.Value(key)

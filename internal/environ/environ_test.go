@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"msssd/internal/bundle"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 )
 
@@ -30,7 +31,8 @@ func TestMergeSetsOnlyWhatIsNewAndHarmless(t *testing.T) {
 	if len(warnings) != len(left) {
 		t.Fatalf("warnings: %q", warnings)
 	}
-	for i, warning := range warnings {
+	for i, cause := range warnings {
+		warning := advice.Explain(cause)
 		if !strings.Contains(warning, left[i]) || strings.Contains(warning, "hidden") {
 			t.Errorf("the warning for %s is %q", left[i], warning)
 		}

@@ -1,10 +1,13 @@
 package environ
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
+
+	"msssd/api"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 const nameRule = "a variable's name has only letters, digits and _, and starts with no digit"
@@ -36,11 +39,11 @@ var (
 // CheckBundleKey says why a bundle may not set a variable of this name.
 func CheckBundleKey(key string) error {
 	if !isName(key) {
-		return fmt.Errorf("%q is no variable: %s; --env VAR=NAME:KEY renames it", key, nameRule)
+		return fault.Because(reason.KeyIsNoVariable, api.Fields{Key: key}, "%q is no variable: %s", key, nameRule)
 	}
 	upper := strings.ToUpper(key) // npm ignores case, and zsh ties path to PATH
 	if slices.Contains(steeringNames, upper) || slices.ContainsFunc(steeringPrefixes, func(p string) bool { return strings.HasPrefix(upper, p) }) {
-		return fmt.Errorf("%s steers how programs start, so only --env %[1]s=NAME:%[1]s sets it", key)
+		return fault.Because(reason.KeySteersPrograms, api.Fields{Key: key}, "%s steers how programs start", key)
 	}
 	return nil
 }

@@ -11,7 +11,9 @@ import (
 	"strings"
 	"syscall"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 const maxSmallFile = 1 << 20
@@ -51,21 +53,20 @@ func place(path string, data []byte, move func(from, to string) error) error {
 	return cannotWrite(path, err)
 }
 
-// cannotWrite names path, not its temporary file, and adds the remedy.
+// cannotWrite names path, not its temporary file.
 func cannotWrite(path string, err error) error {
 	if err == nil {
 		return nil
 	}
-	remedy := ""
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		switch err = errno; errno {
 		case syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG:
-			remedy = ". Make room on the disk, then try again"
+			return fault.Because(reason.DiskFull, api.Fields{Path: path}, "cannot write %s: %w", path, err)
 		case syscall.EROFS, syscall.EACCES:
-			remedy = ". Make its directory writable, then try again"
+			return fault.Because(reason.DirectoryReadOnly, api.Fields{Path: path}, "cannot write %s: %w", path, err)
 		}
 	}
-	return fmt.Errorf("cannot write %s: %w%s", path, err, remedy)
+	return fmt.Errorf("cannot write %s: %w", path, err)
 }
 
 func syncDir(path string) error {

@@ -12,9 +12,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"msssd/api"
 	"msssd/config"
 	"msssd/internal/fault"
 	"msssd/internal/homedir"
+	"msssd/internal/reason"
 )
 
 // A Home is a node's directory, which need not exist yet.
@@ -61,7 +63,7 @@ func (h Home) Config() (config.Config, error) {
 }
 
 func (h Home) errNoHome() error {
-	return fault.Input.Errorf("%s holds no node: run `msssd init --name NAME`, or give --home DIR", h.Dir)
+	return fault.Input.Because(reason.NoHome, api.Fields{Path: h.Dir}, "%s holds no node", h.Dir)
 }
 
 // Group returns the id of the group that this home joined. It is kept outside
@@ -74,8 +76,7 @@ func (h Home) Group() (id string, joined bool, err error) {
 		id, err = parseGroup(raw)
 	}
 	if err != nil {
-		return "", false, fmt.Errorf("cannot read %s: %w. If it is damaged, move it and %s aside, then run `msssd join FILE` with any member's export",
-			h.groupPath(), err, filepath.Base(h.BoardPath()))
+		return "", false, fault.Because(reason.GroupFileUnreadable, api.Fields{Path: h.groupPath()}, "cannot read %s: %w", h.groupPath(), err)
 	}
 	return id, true, nil
 }

@@ -14,7 +14,9 @@ import (
 	"filippo.io/age"
 	"filippo.io/age/armor"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 	"msssd/internal/text"
 )
 
@@ -30,7 +32,7 @@ var (
 	workFactor = 18
 
 	errWrongPassphrase = errors.New("wrong passphrase")
-	errNoPassphrase    = fault.Input.Errorf("the seed needs its passphrase: run this on a terminal, name a file in MSSSD_PASSPHRASE_FILE, or supply the systemd credential %s", credentialName)
+	errNoPassphrase    = fault.Input.Because(reason.PassphraseNeeded, api.Fields{}, "the seed needs its passphrase")
 )
 
 // Passphrase returns a source for Home.Seed: file, else the file named by
@@ -76,7 +78,7 @@ func readPassphrase(path string, checkMode bool) ([]byte, error) {
 	}
 	// Taken as no passphrase, an empty file would leave a new seed plain.
 	if content = strings.TrimRight(content, "\r\n"); content == "" {
-		return nil, fault.Input.Errorf("%s is empty: put the passphrase in it", path)
+		return nil, fault.Input.Because(reason.PassphraseFileEmpty, api.Fields{Path: path}, "%s is empty", path)
 	}
 	return []byte(content), nil
 }

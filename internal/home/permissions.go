@@ -6,39 +6,29 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 const alphanumeric = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
 
-// shellPath makes a path one word of a POSIX shell, and never an option.
-func shellPath(path string) string {
-	if strings.HasPrefix(path, "-") {
-		path = "./" + path
-	}
-	if strings.Trim(path, alphanumeric+"/._-") == "" {
-		return path
-	}
-	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
-}
-
 func checkPrivate(path string, info fs.FileInfo) error {
-	mode, want := info.Mode().Perm(), 0o600
+	mode, why := info.Mode().Perm(), reason.FileOpen
 	if mode&0o077 == 0 {
 		return nil
 	} else if info.IsDir() {
-		want = 0o700
+		why = reason.DirectoryOpen
 	}
-	return fault.Input.Errorf("%s is open to other users (mode %04o); run: chmod %o %s", path, mode, want, shellPath(path))
+	return fault.Input.Because(why, api.Fields{Path: path}, "%s is open to other users (mode %04o)", path, mode)
 }
 
 // The config names a command to run, and may be read but not changed by others.
 func checkUnwritable(path string, info fs.FileInfo) error {
 	if mode := info.Mode().Perm(); mode&0o022 != 0 {
-		return fault.Input.Errorf("other users can change %s (mode %04o); run: chmod go-w %s", path, mode, shellPath(path))
+		return fault.Input.Because(reason.OthersCanChange, api.Fields{Path: path}, "other users can change %s (mode %04o)", path, mode)
 	}
 	return nil
 }
@@ -53,8 +43,7 @@ func (h Home) checkClosed() error {
 	return nil
 }
 
-// CheckPermissions returns what is wrong with the home's modes and owners,
-// each with the command that mends it.
+// CheckPermissions returns what is wrong with the home's modes and owners.
 func (h Home) CheckPermissions() []error {
 	dir, err := os.Stat(h.Dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -71,7 +60,7 @@ func (h Home) CheckPermissions() []error {
 			err = checkMode(path, info)
 			// A command run under sudo leaves files that the daemon cannot open.
 			if owner := ownerOf(info); owner != ownerOf(dir) && info.Mode().Perm()&0o044 == 0 {
-				problems = append(problems, fmt.Errorf("%s belongs to user %d and its home to user %d; run: chown %[3]d %[4]s", path, owner, ownerOf(dir), shellPath(path)))
+				problems = append(problems, fault.Because(reason.WrongOwner, api.Fields{Path: path, User: fmt.Sprint(ownerOf(dir))}, "%s belongs to user %d and its home to user %d", path, owner, ownerOf(dir)))
 			}
 		}
 		if err != nil {

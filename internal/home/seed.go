@@ -3,15 +3,16 @@ package home
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"syscall"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/codec"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 // Exists reports whether the home has a seed. One that this user may not look
@@ -28,7 +29,7 @@ func isAbsent(err error) bool {
 // Create makes the home. It never overwrites a seed, and keeps a config that
 // is already there. An empty passphrase leaves the seed plain.
 func (h Home) Create(seed keys.Seed, configTOML []byte, passphrase []byte) error {
-	errExists := fault.Input.Errorf("%s already has a seed, which is never overwritten: give another --home DIR", h.Dir)
+	errExists := fault.Input.Because(reason.SeedExists, api.Fields{Path: h.Dir}, "%s already has a seed, which is never overwritten", h.Dir)
 	if _, err := os.Lstat(h.seedPath()); err == nil {
 		return errExists
 	}
@@ -62,7 +63,7 @@ func (h Home) makePrivate() error {
 	if err != nil {
 		return err
 	} else if info.Mode()&fs.ModeSticky != 0 {
-		return fault.Input.Errorf("%s is shared between users: give --home a directory of its own", h.Dir)
+		return fault.Input.Because(reason.HomeShared, api.Fields{Path: h.Dir}, "%s is shared between users", h.Dir)
 	}
 	return cannotWrite(h.Dir, os.Chmod(h.Dir, 0o700))
 }
@@ -106,7 +107,7 @@ func (h Home) readSeedFile(secret bool) ([]byte, error) {
 	if err != nil && !h.Exists() {
 		return nil, h.errNoHome()
 	} else if errors.Is(err, fs.ErrPermission) {
-		return nil, fmt.Errorf("%w: run msssd as the user who owns the home", err)
+		return nil, fault.Because(reason.HomeOfAnotherUser, api.Fields{Path: h.Dir}, "%w", err)
 	}
 	return raw, err
 }
@@ -132,7 +133,7 @@ func (h Home) Seed(passphrase func() ([]byte, error)) (keys.Seed, error) {
 			return keys.Seed{}, err
 		}
 		if raw, err = unprotect(raw, secret); errors.Is(err, errWrongPassphrase) {
-			return keys.Seed{}, fault.Input.Errorf("%w for %s. If it is lost, `msssd restore` makes a new home from the seed's backup", err, h.seedPath())
+			return keys.Seed{}, fault.Input.Because(reason.WrongPassphrase, api.Fields{Path: h.seedPath()}, "%w for %s", err, h.seedPath())
 		} else if err != nil {
 			return keys.Seed{}, h.errBadSeed(err)
 		}
@@ -149,7 +150,7 @@ func (h Home) errBadSeed(cause error) error {
 	if _, ok := errors.AsType[*codec.VersionError](cause); ok {
 		return fault.Input.Errorf("%s: %w", h.seedPath(), cause)
 	}
-	return fault.Input.Errorf("the seed file %s is damaged: %w. Move the home aside, then run `msssd restore BOARD` with the seed's backup", h.seedPath(), cause)
+	return fault.Input.Because(reason.SeedDamaged, api.Fields{Path: h.seedPath()}, "the seed file %s is damaged: %w", h.seedPath(), cause)
 }
 
 func parseSeedFile(raw []byte) (keys.Seed, error) {

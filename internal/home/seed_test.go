@@ -13,6 +13,7 @@ import (
 	"unicode/utf16"
 
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 )
 
@@ -153,7 +154,7 @@ func TestTheChmodInAnErrorMendsIt(t *testing.T) {
 	mend := func(err error) {
 		t.Helper()
 		wantInput(t, err, "run: chmod ")
-		_, command, _ := strings.Cut(err.Error(), "run: ")
+		_, command, _ := strings.Cut(advice.Explain(err), "run: ")
 		check(t, exec.CommandContext(t.Context(), "sh", "-c", command).Run())
 	}
 	secret := must(h.ShareSeeds().path("epoch"))

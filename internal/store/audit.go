@@ -10,8 +10,10 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 // entryBatch is how many entries one transaction reads, so that a long log or
@@ -160,7 +162,7 @@ func (r *Rounds) Verify(saved *Head) (Head, error) {
 	case at != head:
 		return Head{}, r.file.damaged("its entries do not lead to the signed head, audit entry %d: some were rewritten", head.Seq)
 	case !savedFound:
-		return Head{}, fault.Unverified.Errorf("the audit log in %s, with %d entries, does not hold entry %d of the saved head: it was cut or replaced, or that head is another log's. Keep the file as evidence", r.file.path, head.Seq, saved.Seq)
+		return Head{}, fault.Unverified.Because(reason.AuditHeadMissing, api.Fields{Path: r.file.path}, "the audit log in %s, with %d entries, does not hold entry %d of the saved head: it was cut or replaced, or that head is another log's", r.file.path, head.Seq, saved.Seq)
 	}
 	return head, nil
 }

@@ -10,7 +10,9 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 // Both buckets are keyed by a record's position, from 0. They are apart so
@@ -23,7 +25,9 @@ var (
 		name:       "board",
 		buckets:    [][]byte{metaBucket, summaryBucket, rawBucket},
 		appendOnly: rawBucket,
-		wayBack:    "run `msssd join FILE` with any member's `msssd board export FILE`; the seed and the audit log stay",
+		missing:    reason.BoardMissing,
+		deleted:    reason.BoardDeleted,
+		unusable:   reason.BoardUnusable,
 		damageKind: fault.Other,
 	}
 )
@@ -78,7 +82,7 @@ func CreateBoard(path string, records []Record, s Settings) error {
 		return errors.Join(putMeta(tx, settingsKey, settings), putRecords(tx, 0, records))
 	})
 	if errors.Is(err, fs.ErrExist) {
-		return fault.Input.Errorf("%s: %w: add to that board with `msssd board import FILE`, or move it aside", path, err)
+		return fault.Input.Because(reason.BoardExists, api.Fields{Path: path}, "%s: %w", path, err)
 	}
 	return err
 }
@@ -176,12 +180,12 @@ func (b *Board) keepUnsaved(records []Record) error {
 	size := b.unsavedBytes
 	for _, r := range records {
 		if r.Origin == Written {
-			return fmt.Errorf("the board %s is read-only, so a new record would be lost: make the home writable", b.file.path)
+			return fault.Because(reason.DatabaseReadOnly, api.Fields{Path: b.file.path}, "the board %s is read-only, so a new record would be lost", b.file.path)
 		}
 		size += overhead + len(r.Raw) + len(r.Summary)
 	}
 	if size > maxUnsaved {
-		return fmt.Errorf("the board %s is read-only and more than %d MiB behind: make the home writable, so that it can catch up", b.file.path, maxUnsaved>>20)
+		return fault.Because(reason.BoardFarBehind, api.Fields{Path: b.file.path}, "the board %s is read-only and more than %d MiB behind", b.file.path, maxUnsaved>>20)
 	}
 	for _, r := range records {
 		b.unsaved = append(b.unsaved, Record{r.ID, bytes.Clone(r.Raw), bytes.Clone(r.Summary), r.Origin})

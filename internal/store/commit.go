@@ -3,6 +3,10 @@ package store
 import (
 	"fmt"
 
+	"msssd/api"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
+
 	bolt "go.etcd.io/bbolt"
 )
 
@@ -48,7 +52,7 @@ func (r *Rounds) Frozen() error { return r.headErr }
 // Commits that arrive during a transaction share the next one.
 func (r *Rounds) Commit(w Write) (added []Event, err error) {
 	if r.file.readOnly {
-		return nil, fmt.Errorf("the %s %s is read-only, so nothing can be audited or released: make the home writable", r.file.name, r.file.path)
+		return nil, fault.Because(reason.DatabaseReadOnly, api.Fields{Path: r.file.path}, "the %s %s is read-only, so nothing can be audited or released", r.file.name, r.file.path)
 	} else if err := w.check(); err != nil {
 		return nil, err
 	}

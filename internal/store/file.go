@@ -14,7 +14,9 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 var (
@@ -32,8 +34,9 @@ type layout struct {
 	name       string
 	buckets    [][]byte
 	appendOnly []byte // the bucket of bulk data, which opening does not read
-	wayBack    string
 	damageKind fault.Kind
+	// The way back differs with the database, so each has reasons of its own.
+	missing, deleted, unusable api.Reason
 }
 
 // A file is a bbolt database whose failures are all errors.
@@ -62,7 +65,7 @@ func openFile(l *layout, path string, readOnly bool) (*file, error) {
 	var err error
 	f.handle, err = os.OpenFile(path, flag|syscall.O_NONBLOCK, 0)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("the %s is missing (%w): %s", l.name, err, l.wayBack)
+		return nil, fault.Because(l.missing, api.Fields{Path: path}, "the %s is missing (%w)", l.name, err)
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot open the %s: %w", l.name, err)
 	}
@@ -75,7 +78,7 @@ func openFile(l *layout, path string, readOnly bool) (*file, error) {
 
 func (f *file) load(lock int) error {
 	if err := f.flock(lock | syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
-		return fmt.Errorf("the %s %s is in use by another process: try again when that has ended", f.name, f.path)
+		return fault.Because(reason.DatabaseInUse, api.Fields{Path: f.path}, "the %s %s is in use by another process", f.name, f.path)
 	} else if err != nil {
 		return fmt.Errorf("cannot lock %s: %w", f.path, err)
 	}
@@ -102,8 +105,8 @@ func (f *file) load(lock int) error {
 func (f *file) flock(how int) error { return syscall.Flock(int(f.handle.Fd()), how) }
 
 func (f *file) damaged(format string, args ...any) error {
-	return f.damageKind.Errorf("the %s %s is %w: %s. Move the file aside and keep it, then %s",
-		f.name, f.path, ErrDamaged, fmt.Sprintf(format, args...), f.wayBack)
+	return f.damageKind.Because(f.unusable, api.Fields{Path: f.path}, "the %s %s is %w: %s",
+		f.name, f.path, ErrDamaged, fmt.Sprintf(format, args...))
 }
 
 // guard turns a panic, or a fault in the mapped file, into an error.
@@ -129,7 +132,7 @@ func (f *file) ready(toWrite bool) error {
 	case st.Size < f.size:
 		return f.damaged("it was cut to %d of its %d bytes", st.Size, f.size)
 	case toWrite && st.Nlink == 0:
-		return fmt.Errorf("the %s %s was deleted while in use: stop msssd, then %s", f.name, f.path, f.wayBack)
+		return fault.Because(f.deleted, api.Fields{Path: f.path}, "the %s %s was deleted while in use", f.name, f.path)
 	}
 	return nil
 }
@@ -218,12 +221,12 @@ func (f *file) syncOnce() error {
 }
 
 func (f *file) unconfirmed(cause error) error {
-	f.stuck = fmt.Errorf("the disk did not confirm a write to the %s %s: %w. Check the disk, then restart msssd", f.name, f.path, cause)
+	f.stuck = fault.Because(reason.WriteUnconfirmed, api.Fields{Path: f.path}, "the disk did not confirm a write to the %s %s: %w", f.name, f.path, cause)
 	return f.stuck
 }
 
 func (l *layout) cannotWrite(path string, err error) error {
-	return fmt.Errorf("cannot write the %s %s: %w. Nothing was stored: make sure that the disk is writable and has room, then try again", l.name, path, err)
+	return fault.Because(reason.DatabaseUnwritable, api.Fields{Path: path}, "cannot write the %s %s: %w. Nothing was stored", l.name, path, err)
 }
 
 // trim keeps the file's pages from adding up in the resident set.

@@ -11,7 +11,9 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 const (
@@ -38,7 +40,7 @@ func ParseHead(s string) (Head, error) {
 	raw, _ := hex.DecodeString(hash)
 	copy(h.Hash[:], raw)
 	if h.String() != s {
-		return Head{}, fault.Input.Errorf("%.100q is not an audit head: give a number, a colon and 64 hex digits, as `msssd audit verify` prints it", s)
+		return Head{}, fault.Input.Because(reason.BadAuditHead, api.Fields{}, "%.100q is not an audit head", s)
 	}
 	return h, nil
 }

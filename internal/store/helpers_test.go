@@ -15,6 +15,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 )
 
 var (
@@ -41,7 +42,7 @@ func check(t testing.TB, err error) {
 func wantError(t testing.TB, err error, parts ...string) {
 	t.Helper()
 	for _, part := range parts {
-		if err == nil || !strings.Contains(err.Error(), part) {
+		if err == nil || !strings.Contains(advice.Explain(err), part) {
 			t.Fatalf("got error %v, want one with %q", err, part)
 		}
 	}

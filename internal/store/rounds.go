@@ -10,8 +10,10 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 const ownerKey = "owner"
@@ -26,7 +28,9 @@ var (
 		name:       "rounds file",
 		buckets:    [][]byte{metaBucket, itemBucket, entryBucket, seenBucket, releaseBucket},
 		appendOnly: entryBucket,
-		wayBack:    "run `msssd join FILE` again with an export of the board, which starts a new audit log",
+		missing:    reason.RoundsMissing,
+		deleted:    reason.RoundsDeleted,
+		unusable:   reason.RoundsUnusable,
 		damageKind: fault.Unverified,
 	}
 )
@@ -74,7 +78,7 @@ func OpenRounds(path string, readOnly bool, id *keys.Identity, group [32]byte) (
 	err = f.view(func(tx *bolt.Tx) error {
 		owner, err := f.meta(tx, ownerKey)
 		if err == nil && !bytes.Equal(owner, r.owner) {
-			err = fault.Unverified.Errorf("the %s %s belongs to another group or seed. Move the file aside and keep it, then %s", f.name, path, f.wayBack)
+			err = fault.Unverified.Because(f.unusable, api.Fields{Path: path}, "the %s %s belongs to another group or seed", f.name, path)
 		}
 		r.head, r.headErr = r.signedHead(tx)
 		return err

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"msssd/internal/doctor"
+	"msssd/internal/cli/doctor"
 	"msssd/internal/harness"
 )
 

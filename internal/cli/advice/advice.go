@@ -12,7 +12,7 @@ import (
 )
 
 // A row words one reason. Both texts may hold {fact}, {stage}, {node}, {round},
-// {path} and {option}.
+// {path}, {shell path}, {option}, {key} and {user}.
 type row struct {
 	// says stands in place of the bare fact, where that needs a flag's name.
 	says string
@@ -36,7 +36,7 @@ func rowFor(r api.Reason) row {
 func fill(template string, p api.Problem) string {
 	f := p.Fields
 	return strings.NewReplacer("{fact}", p.Fact, "{stage}", f.Stage, "{node}", f.Node, "{round}", api.ShortID(f.Round),
-		"{path}", f.Path, "{option}", f.Option).Replace(template)
+		"{path}", f.Path, "{option}", f.Option, "{key}", f.Key, "{user}", f.User, "{shell path}", shellPath(f.Path)).Replace(template)
 }
 
 // Sentence returns the fact of a problem and its next step.

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"msssd/internal/cli/advice"
 	"msssd/internal/control"
 	"msssd/internal/home"
 )
@@ -89,7 +90,7 @@ func (e *exam) config(h home.Home) bool {
 		e.problem("config", `write it again; it needs only the lines version = 1 and name = "NAME"`, "%s is missing", h.ConfigPath())
 		return false
 	} else if err != nil {
-		e.problem("config", "correct the file; until then no daemon can start or reload", "%v", err)
+		e.problem("config", "correct the file; until then no daemon can start or reload", "%s", advice.Explain(err))
 		return false
 	}
 	e.settings = &settings

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"msssd/api"
-	"msssd/internal/health"
 )
 
 func (e *exam) node(ctx context.Context, node Node) {
@@ -52,11 +51,11 @@ func (e *exam) daemon(status api.Status) {
 
 // standing sorts what the node says of itself.
 func (e *exam) standing(status api.Status) {
-	for _, warning := range status.Warnings {
-		if health.IsBadShare(warning) {
-			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", warning)
-		} else if fact, remedy := split(warning, "if that is not intended, correct config.toml or ask the dealer"); status.Role != "none" {
-			e.warning("node", remedy, "%s", fact)
+	for _, p := range warnings(status) {
+		if p.Reason == api.BadShare {
+			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", p.Fact)
+		} else if status.Role != "none" {
+			e.warning("node", remedy(p, "if that is not intended, correct config.toml or ask the dealer"), "%s", p.Fact)
 		}
 	}
 	switch status.Role {

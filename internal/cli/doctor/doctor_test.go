@@ -2,13 +2,19 @@ package doctor
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"msssd/api"
+	"msssd/internal/cli/advice"
+	"msssd/internal/fault"
 	"msssd/internal/health"
+	"msssd/internal/reason"
+	"msssd/internal/socket"
 )
 
 // stagedNode reports what real processes on one machine cannot: other clocks, and a cheating dealer.
@@ -36,6 +42,7 @@ func TestFindings(t *testing.T) {
 		"clock problem this machine's clock is 6m0s beh": skewed(6*time.Minute, 6*time.Minute+time.Second),
 		"board warning this node holds":                  {member, []api.Probe{{Name: "m2", Behind: true, Skew: 40 * time.Second, Latency: time.Minute}}},
 		"share problem BAD SHARE":                        {status: api.Status{Role: "member", PID: 7, Warnings: []string{health.BadSharePrefix + "epoch 2"}}},
+		"share problem epoch 2":                          {status: api.Status{Role: "member", PID: 7, Warnings: []string{"worded"}, Problems: []api.Problem{{Reason: api.BadShare, Fact: "epoch 2"}}}},
 		"node problem m1 is no longer":                   {status: api.Status{Name: "m1", Role: "none", Warnings: []string{"shut out"}}},
 	} {
 		var e exam
@@ -52,15 +59,21 @@ func TestFindings(t *testing.T) {
 	}
 }
 
-func TestSplit(t *testing.T) {
-	for message, want := range map[string][2]string{
-		"seed is open (mode 0644); run: chmod 600 seed": {"seed is open (mode 0644)", "run: chmod 600 seed"},
-		"it is damaged: bad sum. Move it; run it":       {"it is damaged: bad sum", "Move it; run it"},
-		"it is pinned; `msssd board unpin` ends that":   {"it is pinned", "`msssd board unpin` ends that"},
-		"open rundir: no such file":                     {"open rundir: no such file", "fallback"},
+func TestAFailureGivesItsFactAndItsRemedy(t *testing.T) {
+	open := fault.Input.Because(reason.FileOpen, api.Fields{Path: "seed"}, "seed is open (mode 0644)")
+	for _, c := range []struct {
+		err          error
+		fact, remedy string
+	}{
+		{open, "seed is open (mode 0644)", "run: chmod 600 seed"},
+		{socket.Wording(advice.Explain).ErrorOf(open), "seed is open (mode 0644)", "run: chmod 600 seed"},
+		{fmt.Errorf("m1: %w", open), "m1: seed is open (mode 0644)", "run: chmod 600 seed"},
+		{errors.New("open rundir: no such file"), "open rundir: no such file", "fallback"},
+		{errors.New("open /srv/a; run b: no such file"), "open /srv/a; run b: no such file", "fallback"},
 	} {
-		if fact, remedy := split(message, "fallback"); [2]string{fact, remedy} != want {
-			t.Errorf("%s: got %q and %q", message, fact, remedy)
+		var e exam
+		if e.failed("seed", c.err, "fallback"); e.findings[0].Detail != c.fact || e.findings[0].Remedy != c.remedy {
+			t.Errorf("%v: got %+v", c.err, e.findings[0])
 		}
 	}
 }
