@@ -20,7 +20,7 @@ type block struct {
 // blocks yields every block in a file, whole or partial.
 func blocks(file []byte) iter.Seq[block] {
 	return func(yield func(block) bool) {
-		rest := strings.Map(squeeze, text.Salvage(file))
+		rest := strings.Map(Squeeze, text.Salvage(file))
 		begun := ""
 		for {
 			at := marker().FindStringSubmatchIndex(rest)
@@ -49,9 +49,9 @@ func blocks(file []byte) iter.Seq[block] {
 	}
 }
 
-// squeeze drops what mail and chat add: white space, quoting and invisible
+// Squeeze drops what mail and chat add: white space, quoting and invisible
 // characters. No line survives, so it cannot matter where lines were broken.
-func squeeze(r rune) rune {
+func Squeeze(r rune) rune {
 	switch {
 	case r == '>', r == '|', r == 0, unicode.IsSpace(r):
 		return -1
