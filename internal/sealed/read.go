@@ -156,7 +156,7 @@ func (p *payload) Read(b []byte) (int, error) {
 	n, err := p.plaintext.Read(b)
 	p.good += int64(n)
 	switch {
-	case err == nil, err == io.EOF: //nolint:errorlint // only the bare value means a whole file
+	case err == nil, err == io.EOF: // only the bare value means a whole file
 		return n, err
 	case p.source.err != nil:
 		return n, p.source.err
