@@ -25,6 +25,7 @@ type row struct {
 func rowFor(r api.Reason) row {
 	return cmp.Or(
 		protocolRow(r),
+		sealedRow(r),
 		nodeRow(r),
 		homeRow(r),
 		socketRow(r),
