@@ -1,0 +1,47 @@
+package advice
+
+import (
+	"msssd/api"
+	"msssd/internal/reason"
+)
+
+// adminRow words the problems of the dealer's operations.
+func adminRow(r api.Reason) row {
+	switch r {
+	case reason.NotDealer:
+		return row{next: ": give the dealer's with --home"}
+	case reason.DealerPinned:
+		return row{next: ": run `msssd board unpin`"}
+	case reason.DealerUnsynced:
+		return row{next: ", so import a member's export first"}
+	case reason.BoardChanged:
+		return row{next: ": run it again"}
+	case reason.Unadopted:
+		return row{next: "; see `msssd dealer adopt`"}
+	case reason.AdoptFirst:
+		return row{next: "\nif they are yours, run `msssd dealer adopt`; if not, the key is stolen, and the group must move to a new dealer"}
+	case reason.EpochAdopted:
+		return row{next: ": check its members in `msssd status`, and run `msssd dealer refresh` before you deal"}
+	case reason.RefreshDue:
+		return row{next: ", so `msssd dealer refresh` must come before any deal"}
+	case reason.Stranded:
+		return row{next: "; `msssd board pin` can still recover it"}
+	case reason.NeedsRetired:
+		return row{next: " (`msssd status` names it); recover it under `msssd board pin` from before that, then revoke it and deal it anew"}
+	case reason.HoldsOpenRounds:
+		return row{next: "; `msssd dealer forget` ends them"}
+	case reason.HoldsShareSeed:
+		return row{next: "; `msssd dealer forget` erases it"}
+	case reason.ShareSeedNeeded:
+		return row{next: ": first run `msssd dealer refresh`, or revoke it"}
+	case reason.ShareSeedKept:
+		return row{next: ": run `msssd dealer refresh`"}
+	case reason.ShareSeedUnerased:
+		return row{next: ": run `msssd dealer forget`"}
+	case reason.ShareSeedUnreadable:
+		return row{next: "; `msssd dealer forget` erases it, and the members are then asked instead"}
+	case reason.ShareSeedWrong:
+		return row{next: ": revoke it, or forget the seed so that the members are asked"}
+	}
+	return row{}
+}

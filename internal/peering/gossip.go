@@ -1,0 +1,102 @@
+package peering
+
+import (
+	"errors"
+
+	"msssd/internal/codec"
+	"msssd/internal/state"
+	"msssd/internal/wire"
+	"msssd/p2p"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// gossipBatch bounds the records gossiped at once. Of a longer run only the
+// last ones go: whoever lacks their parents then syncs, which is cheaper.
+const gossipBatch = 8
+
+// GossipRecords has a daemon pass on records that it has stored, parents first.
+func (p *Peers) GossipRecords(raws [][]byte) {
+	for _, raw := range raws[max(0, len(raws)-gossipBatch):] {
+		p.gossip(wire.Rumour{Version: wire.Version, Record: raw})
+	}
+}
+
+// GossipNotices has a daemon pass on notices that it has stored.
+func (p *Peers) GossipNotices(notices []round.Notice) {
+	for _, notice := range notices {
+		p.gossip(wire.Rumour{Version: wire.Version, Notice: notice.Bytes()})
+	}
+}
+
+func (p *Peers) gossip(r wire.Rumour) {
+	if host := p.RunningHost(); host != nil && p.env.Daemon {
+		host.Publish(codec.Encode(r))
+	}
+}
+
+// ReceiveNotices takes notices that did not come by gossip, and gossips the news.
+func (p *Peers) ReceiveNotices(raws [][]byte) error {
+	if len(raws) > wire.MaxNotices {
+		return state.Invalid(tooManyNotices(len(raws)))
+	}
+	var limited error
+	for _, raw := range raws {
+		notice, err := round.VerifyNotice(p.state.View().Full, raw)
+		if err != nil {
+			return state.Invalid(err)
+		}
+		switch change, err := p.state.Hear(notice); {
+		case errors.Is(err, state.ErrRate):
+			limited = err
+		case err != nil:
+			return err
+		default:
+			p.GossipNotices(change.Notices)
+		}
+	}
+	return limited
+}
+
+// Validate stores a gossip message, and lets it go on only if it was valid and new.
+func (p *Peers) Validate(from p2p.Key, message []byte) p2p.Verdict {
+	news, err := p.receiveRumour(message)
+	_, newer := errors.AsType[*codec.VersionError](err)
+	switch {
+	case news:
+		return p2p.Accept
+	case errors.Is(err, board.ErrOrphan), errors.Is(err, round.ErrUnknownAuthor), errors.Is(err, errNoSubject):
+		p.syncSoon(from)
+	case state.IsInvalid(err):
+		p.env.Log.Debug("refused gossip", "peer", p.nameOf(from), "error", peerError{err}.Error())
+		if !newer {
+			return p2p.Reject
+		}
+	}
+	return p2p.Ignore
+}
+
+var errNoSubject = errors.New("the notice is about a record that this node lacks")
+
+func (p *Peers) receiveRumour(message []byte) (news bool, err error) {
+	r, err := codec.DecodeVersioned[wire.Rumour](message, wire.Version)
+	switch {
+	case err != nil:
+		return false, state.Invalid(err)
+	case (len(r.Record) > 0) == (len(r.Notice) > 0):
+		return false, state.Invalid(errors.New("gossip holds one of a record and a notice"))
+	case len(r.Record) > 0:
+		added, err := p.state.Receive([][]byte{r.Record})
+		return len(added) > 0, err
+	}
+	full := p.state.View().Full
+	notice, err := round.VerifyNotice(full, r.Notice)
+	switch {
+	case err != nil:
+		return false, state.Invalid(err)
+	case !full.Holds(notice.Stage()):
+		return false, errNoSubject
+	}
+	change, err := p.state.Hear(notice)
+	return err == nil && change.Alters(), err
+}

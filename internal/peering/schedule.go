@@ -1,0 +1,196 @@
+package peering
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"msssd/api"
+	"msssd/crypto/keys"
+	"msssd/internal/state"
+	"msssd/internal/work"
+	"msssd/p2p"
+	"msssd/protocol/board"
+)
+
+const (
+	// syncEvery is the mean time between a daemon's syncs with a random peer.
+	syncEvery = 10 * time.Second
+	// syncDelay lets a command that connected only to ask be gone before a sync
+	// would slow it down, and folds a burst of causes into one sync.
+	syncDelay = 200 * time.Millisecond
+)
+
+// syncs is the state of syncing with each peer.
+type syncs struct {
+	mu    sync.Mutex
+	peers map[p2p.Key]*peerSync
+	// paging is the turn to pull a page.
+	paging work.Turnstile
+	// warm is closed once a daemon has synced for the first time, or tried to.
+	warm     chan struct{}
+	warmOnce sync.Once
+	// afresh admits one SyncAfresh at a time, and begun counts those.
+	afresh sync.Mutex
+	begun  atomic.Uint64
+}
+
+type peerSync struct {
+	serving    work.Turnstile // its calls to this node
+	background work.Turnstile // this node's own syncs that nobody waits for
+	fetching   work.Turnstile // fetching the stages that it asks for
+	due        atomic.Bool
+	heard      atomic.Bool // this node has fetched all that it held
+}
+
+func (s *syncs) peer(key p2p.Key) *peerSync {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.peers == nil {
+		s.peers = map[p2p.Key]*peerSync{}
+	}
+	if s.peers[key] == nil {
+		s.peers[key] = &peerSync{serving: work.NewTurnstile(), background: work.NewTurnstile(), fetching: work.NewTurnstile()}
+	}
+	return s.peers[key]
+}
+
+func (s *syncs) markWarm() { s.warmOnce.Do(func() { close(s.warm) }) }
+
+// syncSoon has a daemon sync with a peer in the background, if it stays connected.
+func (p *Peers) syncSoon(key p2p.Key) {
+	peer := p.syncs.peer(key)
+	if !p.env.Daemon || peer.due.Swap(true) {
+		return
+	}
+	p.env.Life.Go(func() {
+		if !work.Pause(p.env.Life.Context(), syncDelay) || peer.background.Enter(p.env.Life.Context()) != nil {
+			return
+		}
+		defer peer.background.Leave()
+		peer.due.Store(false)
+		if host := p.RunningHost(); host == nil || !host.Connected(key) {
+			return
+		}
+		if err := p.SyncWith(p.env.Life.Context(), key, Patience{Hello: backgroundStall, Stall: backgroundStall, background: true}); err != nil && p.env.Life.Context().Err() == nil {
+			p.env.Log.Debug("sync failed", "peer", p.nameOf(key), "error", err.Error())
+		}
+	})
+}
+
+// SyncAll syncs with every member that answers in time, and returns those.
+func (p *Peers) SyncAll(ctx context.Context) []board.Node {
+	peers := p.state.View().OtherMembers()
+	var reached []board.Node
+	for i, err := range p.SyncEach(ctx, peers, Patience{Hello: p.DialPatience(len(peers)), Stall: CommandStall}) {
+		if err == nil {
+			reached = append(reached, peers[i])
+		} else {
+			p.env.Log.Debug("sync failed", "peer", peers[i].Name, "error", err.Error())
+		}
+	}
+	return reached
+}
+
+// SyncEach syncs with all peers at once, and returns their failures in order. It
+// tries again those of whom another told a new address.
+func (p *Peers) SyncEach(ctx context.Context, peers []board.Node, wait Patience) []error {
+	host, err := p.Host()
+	if err != nil {
+		return slices.Repeat([]error{err}, len(peers))
+	}
+	var first sync.WaitGroup
+	first.Add(len(peers))
+	return work.Each(peers, func(peer board.Node) error {
+		tried := host.AddrsOf(keyOf(peer))
+		err := p.SyncWith(ctx, keyOf(peer), wait)
+		if first.Done(); err == nil {
+			return nil
+		}
+		first.Wait()
+		if moved := slices.ContainsFunc(host.AddrsOf(keyOf(peer)), func(addr string) bool { return !slices.Contains(tried, addr) }); moved {
+			return p.SyncWith(ctx, keyOf(peer), wait)
+		}
+		return err
+	})
+}
+
+// SyncAfresh returns after a whole sync that began after the call. All
+// who wait share one, so that asking often cannot wear out this node's welcome
+// at its peers. No requester's context can cut it short.
+func (p *Peers) SyncAfresh() error {
+	before := p.syncs.begun.Load()
+	p.syncs.afresh.Lock()
+	defer p.syncs.afresh.Unlock()
+	if p.syncs.begun.CompareAndSwap(before, before+1) {
+		p.SyncAll(p.env.Life.Context())
+	}
+	return p.env.Life.Context().Err()
+}
+
+// SyncUntil is SyncAll, but stops once the board has what the caller waits for.
+func (p *Peers) SyncUntil(ctx context.Context, found func(*board.Board) bool) []board.Node {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	p.env.Life.Go(func() {
+		defer cancel()
+		for v := p.state.View(); ctx.Err() == nil && !found(v.Board); v = p.state.View() {
+			select {
+			case <-v.Outdated():
+			case <-ctx.Done():
+			}
+		}
+	})
+	return p.SyncAll(ctx)
+}
+
+// Freshen brings the view up to date before a report.
+func (p *Peers) Freshen(ctx context.Context, q api.Query) *state.View {
+	switch {
+	case q.Local:
+	case !p.env.Daemon:
+		p.SyncAll(ctx)
+	default:
+		select {
+		case <-p.syncs.warm:
+		case <-ctx.Done():
+		}
+	}
+	return p.state.View()
+}
+
+// heardFrom notes that this node now holds all that a peer does.
+func (p *Peers) heardFrom(key p2p.Key, unsynced bool) {
+	defer p.syncs.markWarm()
+	p.syncs.peer(key).heard.Store(true)
+	v := p.state.View()
+	if !v.Restored {
+		return
+	}
+	heard := func(id keys.ID) bool {
+		node, _ := v.Board.Node(id)
+		return p.syncs.peer(keyOf(node)).heard.Load()
+	}
+	if peer, found := nodeOf(v.Board, key); found && v.Member().CaughtUp(peer.ID(), unsynced, heard) {
+		if err := p.state.Trust(); err != nil {
+			p.env.Log.Error("cannot note the first sync since the restore", p.env.Cause(err))
+		}
+	}
+}
+
+// KeepInSync syncs with all members, and then with random peers until the node closes.
+func (p *Peers) KeepInSync() {
+	p.SyncAll(p.env.Life.Context())
+	p.syncs.markWarm()
+	for work.Pause(p.env.Life.Context(), syncEvery/2+rand.N(syncEvery)) {
+		peers := slices.DeleteFunc(p.state.View().Board.Roster(), func(node board.Node) bool {
+			return node.ID() == p.env.ID() || !p.Connected(node)
+		})
+		if len(peers) > 0 {
+			p.syncSoon(keyOf(peers[rand.N(len(peers))]))
+		}
+	}
+}

@@ -1,0 +1,171 @@
+package peering
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"msssd/internal/codec"
+	"msssd/internal/state"
+	"msssd/internal/wire"
+	"msssd/p2p"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// Handle answers a call from a node on the roster.
+func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
+	// A decoded call can be many times its size, so only this much comes first.
+	peek, err := codec.DecodeTrusted[struct {
+		Ask *struct{} `cbor:"ask"`
+	}](raw)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("invalid call: %w", err)
+	case peek.Ask != nil && len(raw) > round.MaxMessage+1024:
+		return nil, fmt.Errorf("a request of %d bytes is over the limit of 32 KiB", len(raw))
+	case peek.Ask == nil:
+		// The other calls can each cost a page of memory and real work, so a peer
+		// gets one at a time.
+		turn := p.syncs.peer(from).serving
+		if err := turn.Enter(ctx); err != nil {
+			return nil, err
+		}
+		defer turn.Leave()
+	}
+	c, err := wire.DecodeCall(raw)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("invalid call: %w", err)
+	case c.Ask != nil:
+		return wire.EncodeReply(p.serveAsk(ctx, from, *c.Ask))
+	case c.Hello != nil:
+		return wire.EncodeReply(p.serveHello(*c.Hello))
+	case c.Pull != nil:
+		return wire.EncodeReply(p.servePull(*c.Pull))
+	case c.Fetch != nil:
+		return wire.EncodeReply(p.serveFetch(*c.Fetch))
+	case c.Push != nil:
+		return wire.EncodeReply(true, p.servePush(*c.Push))
+	}
+	return wire.EncodeReply(p.answerer.Report(*c.Drill))
+}
+
+func (p *Peers) serveAsk(ctx context.Context, from p2p.Key, ask wire.Ask) ([]byte, error) {
+	full := p.state.View().Full
+	request, err := round.VerifyRequest(full, ask.Request)
+	if err != nil {
+		return nil, err
+	}
+	// Another node could only replay it, to spend the requester's ration or
+	// release shadows in its name.
+	if requester, _ := full.Node(request.Author()); keyOf(requester) != from {
+		return nil, errors.New("a request must come from its own author")
+	}
+	if request.Subject(full) == nil {
+		p.fetchSubject(ctx, from, request)
+	}
+	answer, err := p.answerer.Answer(ctx, request, ask.Seen)
+	if err != nil {
+		return nil, err
+	}
+	return answer.Bytes(), nil
+}
+
+// fetchSubject gets the record that a request is about from the requester, who must have it.
+func (p *Peers) fetchSubject(ctx context.Context, from p2p.Key, request *round.Request) {
+	x, done := p.exchangeWith(ctx, from, CommandStall)
+	defer done()
+	turn := p.syncs.peer(from).fetching
+	if turn.Enter(x.ctx) != nil {
+		return
+	}
+	defer turn.Leave()
+	if request.Subject(p.state.View().Full) != nil {
+		return
+	}
+	if err := x.pullRecords(); err != nil {
+		p.env.Log.Debug("cannot fetch a stage from its requester", "error", err.Error())
+	}
+}
+
+func (p *Peers) serveHello(theirs wire.Hello) (wire.HelloReply, error) {
+	host, err := p.Host()
+	if err != nil {
+		return wire.HelloReply{}, err
+	}
+	v := p.state.View()
+	mine := wire.HelloReply{Heads: v.Full.Heads(), Clock: time.Now().UnixMilli(), Unsynced: v.Restored}
+	if ids := noticeIDs(v.Notices()); wire.Digest(ids) != theirs.Notices {
+		ids = ids[:min(len(ids), codec.MaxItems)]
+		mine.Notices = &ids
+	}
+	if records := host.PeerRecords(); wire.Digest(records) != theirs.Peers {
+		mine.Peers = &records
+	}
+	return mine, nil
+}
+
+func (p *Peers) servePull(pull wire.Pull) (wire.PullReply, error) {
+	full := p.state.View().Full
+	lacking := full.Beyond(pull.Have)
+	if pull.After != nil {
+		last := full.Entry(*pull.After)
+		if last == nil {
+			return wire.PullReply{}, errors.New("the last page ended in a record that this node lacks")
+		}
+		start, found := slices.BinarySearchFunc(lacking, last, (*board.Entry).Compare)
+		if found {
+			start++
+		}
+		lacking = lacking[start:]
+	}
+	page, err := p.state.ReadPage(lacking)
+	if err != nil {
+		p.env.Log.Error("cannot read the board", p.env.Cause(err))
+		return wire.PullReply{}, errors.New("it cannot read its board")
+	}
+	return wire.PullReply{Records: page, More: len(page) < len(lacking)}, nil
+}
+
+func (p *Peers) serveFetch(fetch wire.Fetch) ([][]byte, error) {
+	if len(fetch.Notices) > wire.MaxNotices {
+		return nil, tooManyNotices(len(fetch.Notices))
+	}
+	wanted := setOf(fetch.Notices)
+	var raws [][]byte
+	for _, notice := range p.state.View().Notices() {
+		if wanted[notice.ID()] {
+			raws = append(raws, notice.Bytes())
+		}
+	}
+	return raws, nil
+}
+
+func tooManyNotices(count int) error {
+	return fmt.Errorf("%d notices are over the limit of %d a call", count, wire.MaxNotices)
+}
+
+func (p *Peers) servePush(push wire.Push) error {
+	if len(push.Records) > 0 {
+		added, err := p.state.Receive(push.Records)
+		if err != nil {
+			return forPeer(err)
+		}
+		p.GossipRecords(added)
+	}
+	if host := p.RunningHost(); host != nil && len(push.Peers) > 0 {
+		p.learnAddresses(host, push.Peers)
+	}
+	return forPeer(p.ReceiveNotices(push.Notices))
+}
+
+// forPeer keeps this machine's paths out of what a peer is told.
+func forPeer(err error) error {
+	if err == nil || state.IsInvalid(err) || errors.Is(err, state.ErrRate) {
+		return err
+	}
+	return errors.New("it cannot write to its disk")
+}

@@ -1,0 +1,121 @@
+package state
+
+import (
+	"time"
+
+	"msssd/crypto/keys"
+	"msssd/internal/store"
+	"msssd/internal/text"
+	"msssd/protocol/round"
+)
+
+// Step runs a step of the member's state machine and commits its change. No
+// other change to the ledger comes in between.
+func (s *State) Step(run func(round.Member, time.Time) (round.Change, error)) (round.Change, error) {
+	defer s.LockLedger()()
+	change, err := run(s.View().Member(), time.Now())
+	if err != nil {
+		return round.Change{}, err
+	}
+	return change, s.Commit(change)
+}
+
+// LockLedger keeps every other change to the ledger out, until unlock.
+func (s *State) LockLedger() (unlock func()) {
+	s.ledgerMu.Lock()
+	return s.ledgerMu.Unlock
+}
+
+// Commit stores a change, and only then lets it show. If the change alters the
+// ledger, the caller has locked it.
+func (s *State) Commit(change round.Change) error {
+	if !change.Alters() && len(change.Events) == 0 {
+		return nil
+	}
+	var write store.Write
+	for _, item := range change.Items() {
+		if item.Value == nil {
+			write.Delete = append(write.Delete, item.Key)
+		} else {
+			write.Put = append(write.Put, store.Item(item))
+		}
+	}
+	v, now := s.View(), time.Now()
+	for _, e := range change.Events {
+		entry := store.Event{
+			Time: now, Event: string(e.Kind), Round: e.Round, Record: e.Stage,
+			Requester: e.Requester, RequesterName: v.Full.NameOf(e.Requester), Reason: e.Reason, Detail: e.Detail,
+		}
+		if stage := v.Full.Stage(e.Stage); stage != nil {
+			entry.Stage = stage.Name
+		}
+		write.Audit = append(write.Audit, entry)
+	}
+	added, err := s.rounds.Commit(write)
+	if err != nil {
+		s.env.Log.Error("cannot write the audit log, so nothing is released", s.env.Cause(err))
+		return err
+	}
+	if change.Alters() {
+		s.update(func(v *View) { v.Ledger = v.Ledger.Apply(change) })
+	}
+	for _, e := range added {
+		s.env.Log.Info(e.Event, "round", round.ID(e.Round).Short(), "stage", e.Stage, "requester", e.RequesterName,
+			"reason", text.Escape(e.Reason), "detail", e.Detail)
+		if s.listeners.Audit != nil {
+			s.listeners.Audit(v, e)
+		}
+	}
+	return nil
+}
+
+// Hear remembers a verified notice, if it is news.
+func (s *State) Hear(notice round.Notice) (round.Change, error) {
+	// Most notices are repeats, and need not wait for the lock.
+	change := s.View().Member().Hear(notice, time.Now())
+	if !change.Alters() {
+		return change, nil
+	}
+	return s.Step(func(m round.Member, now time.Time) (round.Change, error) {
+		change := m.Hear(notice, now)
+		return change, s.Charge(notice, change)
+	})
+}
+
+// Notices returns what this node offers its peers at a sync.
+func (v *View) Notices() []round.Notice { return v.Ledger.Notices(v.Board, time.Now()) }
+
+// Prune forgets the rounds that are long over.
+func (s *State) Prune() error {
+	_, err := s.Step(func(m round.Member, now time.Time) (round.Change, error) { return m.Ledger.Prune(now), nil })
+	return err
+}
+
+// AuditLog reads the audit log, as store.Rounds does.
+type AuditLog interface {
+	Entries(after uint64, visit func(store.Entry) bool) error
+	Releases(requester keys.ID, name string, limit int) ([]store.Entry, error)
+	Verify(saved *store.Head) (store.Head, error)
+}
+
+// AuditLog returns the reader of this node's audit log.
+func (s *State) AuditLog() AuditLog { return s.rounds }
+
+// writeProbeKey is the item that CanAudit writes.
+var writeProbeKey = []byte("drill")
+
+// CanAudit reports whether the audit log could take an entry, by writing a fresh value beside it.
+func (s *State) CanAudit(fresh []byte) bool {
+	_, err := s.rounds.Commit(store.Write{Put: []store.Item{{Key: writeProbeKey, Value: fresh}}})
+	return err == nil && s.rounds.Frozen() == nil
+}
+
+// History finds rounds that once waited here, as round.History.
+func (s *State) History(digits string, limit int) ([]round.Event, error) {
+	entries, err := s.rounds.Requests(digits, limit)
+	events := make([]round.Event, len(entries))
+	for i, e := range entries {
+		events[i] = round.Event{Round: e.Round, Stage: e.Record, Requester: e.Requester}
+	}
+	return events, err
+}

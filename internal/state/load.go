@@ -1,0 +1,144 @@
+package state
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"msssd/api"
+	"msssd/config"
+	"msssd/crypto/keys"
+	"msssd/internal/fault"
+	"msssd/internal/home"
+	"msssd/internal/part"
+	"msssd/internal/reason"
+	"msssd/internal/store"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// Open opens the databases of a home that has joined a group.
+func Open(env *part.Env, cfg config.Config) (*State, error) {
+	s := &State{env: env}
+	v := &View{Config: cfg, identity: env.Identity, outdated: make(chan struct{})}
+	if err := s.load(v); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	s.current.Store(v)
+	return s, nil
+}
+
+func (s *State) load(v *View) error {
+	h := s.env.Home
+	group, marked, err := h.Group()
+	if err != nil {
+		return err
+	}
+	if !marked && !HasBoard(h) {
+		return fault.Input.Because(reason.NoGroup, api.Fields{Path: h.Dir}, "this node is in no group yet")
+	}
+	if err := s.loadBoard(v); err != nil {
+		return err
+	}
+	if !marked {
+		// The board is the first thing that joining writes, and a crash came after it.
+		err = FinishJoining(h, s.env.Identity, v.Full.Group())
+	} else if group != v.Full.Group().String() {
+		err = fault.Because(reason.BoardOfAnotherHome, api.Fields{Path: h.BoardPath()}, "%s holds group %s, but this home joined %s", h.BoardPath(), v.Full.Group(), group)
+	}
+	if err != nil {
+		return err
+	}
+	return s.loadLedger(v)
+}
+
+func (s *State) loadBoard(v *View) (err error) {
+	path := s.env.Home.BoardPath()
+	if s.records, err = store.OpenBoard(path, s.env.ReadOnly); err != nil {
+		return err
+	}
+	var entries []*board.Entry
+	v.Foreign = map[board.CID]store.Origin{}
+	dealer := false
+	err = s.records.Summaries(func(id [32]byte, summary []byte, origin store.Origin) error {
+		e, err := board.ParseSummary(id, summary)
+		if err != nil {
+			return err
+		}
+		if e.Genesis != nil {
+			dealer = e.Genesis.Dealer.ID() == s.env.ID()
+		}
+		if dealer && origin != store.Written {
+			v.Foreign[id] = origin
+		}
+		entries = append(entries, e)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if v.Full, err = board.Load(entries); err != nil {
+		return fault.Because(reason.BoardIncomplete, api.Fields{Path: path}, "%s is damaged (%w)", path, err)
+	}
+	settings, err := s.records.Settings()
+	if err != nil {
+		return err
+	}
+	for _, pin := range settings.Pins {
+		v.Pins = append(v.Pins, pin)
+	}
+	v.Restored = settings.Unsynced
+	v.Board, err = pinned(v.Full, v.Pins)
+	return err
+}
+
+func (s *State) loadLedger(v *View) (err error) {
+	path := s.env.Home.RoundsPath()
+	if s.rounds, err = store.OpenRounds(path, s.env.ReadOnly, s.env.Identity, v.Full.Group()); err != nil {
+		return err
+	}
+	var values [][]byte
+	err = s.rounds.Items(func(key, value []byte) error {
+		if !bytes.Equal(key, writeProbeKey) {
+			values = append(values, value)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if v.Ledger, err = round.LoadLedger(values); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+// HasBoard reports whether a home has, or may have, a board.
+func HasBoard(h home.Home) bool { return exists(h.BoardPath()) }
+
+// HasAuditLog reports whether a home has, or may have, an audit log.
+func HasAuditLog(h home.Home) bool { return exists(h.RoundsPath()) }
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// Create writes a board into a home that has none, and marks the home as joined.
+// A restored board is not trusted until it has synced.
+func Create(h home.Home, identity *keys.Identity, w Whole, origin store.Origin, restored bool) error {
+	if err := store.CreateBoard(h.BoardPath(), storable(w.raws, w.Board.Entries(), origin), store.Settings{Unsynced: restored}); err != nil {
+		return err
+	}
+	return FinishJoining(h, identity, w.Board.Group())
+}
+
+// FinishJoining adds what a home with a board still lacks.
+func FinishJoining(h home.Home, identity *keys.Identity, group board.CID) error {
+	if err := store.CreateRounds(h.RoundsPath(), identity, group); err != nil {
+		return err
+	}
+	return h.SetGroup(group.String())
+}
