@@ -1,0 +1,206 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"msssd/api"
+	"msssd/crypto/msss"
+	"msssd/internal/describe"
+	"msssd/internal/fault"
+	"msssd/internal/part"
+	"msssd/internal/reason"
+	"msssd/internal/state"
+	"msssd/protocol/board"
+	"msssd/protocol/dealer"
+)
+
+// operation is one change that the dealer makes to the board.
+type operation struct {
+	plan func(dealer.Desk) (*dealer.Plan, error)
+	// why and timeout are for the rounds that open stages.
+	why     string
+	timeout *time.Duration
+	dryRun  bool
+	// movesAll says that no live stage stays in an older epoch.
+	movesAll bool
+}
+
+// changeBoard syncs, plans, opens, writes and hands over, in that order.
+func (a *Admin) changeBoard(ctx context.Context, op operation) (api.Change, error) {
+	ctx, stop := a.env.Life.Bind(ctx)
+	defer stop()
+	if err := a.takeTurn(ctx); err != nil {
+		return api.Change{}, err
+	}
+	leave := sync.OnceFunc(a.turn.Leave)
+	defer func() { leave() }()
+	reached := a.peers.SyncAll(ctx)
+	base := a.state.View()
+	plan, warnings, err := a.plan(base, op, len(reached) > 0)
+	if err != nil {
+		return api.Change{}, err
+	}
+	change := api.Change{
+		Summary: plan.Summary, Records: []string{},
+		Dealt: []api.Stage{}, Retired: []api.Retirement{}, Spread: api.Spread{Holders: []string{}, Missing: []string{}},
+	}
+	change.Warnings, change.Problems = a.env.Word(warnings)
+	o, err := a.newOpener(base.Board, plan.Opens())
+	switch {
+	case op.dryRun && err == nil && len(o.forgotten) > 0:
+		change.Summary = append(change.Summary, fmt.Sprintf("first ask the members for %s, since this dealer has no share seed for that", describe.Count(len(o.forgotten), "stage")))
+		return change, nil
+	case op.dryRun:
+		return change, err
+	case err != nil:
+		return api.Change{}, nothingWritten(err)
+	}
+
+	var records []*board.Record
+	if len(o.forgotten) > 0 {
+		// Rounds can wait for days, and expelling a member must not wait behind them.
+		// If the board changes meanwhile, this operation writes nothing.
+		leave()
+		part.Note(ctx, "this dealer has no share seed for %s, so it asks the members", describe.Count(len(o.forgotten), "stage"))
+		var done func(finished bool)
+		o.fromShadows, done, err = a.requester.CollectAll(ctx, o.forgotten, op.why, op.timeout)
+		defer func() { done(records != nil) }()
+		if err == nil {
+			err = a.turn.Enter(ctx)
+		}
+		if err != nil {
+			return api.Change{}, nothingWritten(err)
+		}
+		leave = a.turn.Leave
+	}
+	opened, err := o.openAll(ctx)
+	if err != nil {
+		return api.Change{}, nothingWritten(err)
+	}
+
+	// Those about to be retired stay within reach until they have been told: an
+	// honest leaver then stops serving the old stages.
+	a.peers.KeepInReach(reached)
+	defer a.peers.KeepInReach(nil)
+	if records, err = a.write(ctx, base.Board, plan, opened, op); err != nil {
+		return api.Change{}, err
+	}
+	a.peers.GossipRecords(state.BytesOf(records))
+	holders := a.peers.HandOver(ctx, base, reached)
+	warnings = append(warnings, describeChange(&change, a.state.View().Full, records, holders)...)
+	change.Warnings, change.Problems = a.env.Word(warnings)
+	return change, nil
+}
+
+func nothingWritten(err error) error { return fmt.Errorf("nothing was written, because %w", err) }
+
+// plan refuses a dealer that must not write, and else returns the plan and its warnings.
+func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []error, error) {
+	if len(v.Pins) > 0 {
+		return nil, nil, fault.Refused.Because(reason.DealerPinned, api.Fields{}, "this board is pinned, and a dealer writes only on the whole board")
+	}
+	if err := refuseUnadopted(v); err != nil {
+		return nil, nil, err
+	}
+	epoch := v.Board.Current().CID
+	seed, err := a.seeds.Get(epoch)
+	if err != nil {
+		return nil, nil, err
+	}
+	plan, err := op.plan(dealer.Desk{Board: v.Board, ShareSeed: seed, Adopted: v.Adopted(epoch)})
+	if errors.Is(err, dealer.ErrRefreshFirst) {
+		return nil, nil, fault.Refused.Wrap(err)
+	} else if err != nil {
+		return nil, nil, fault.Input.Wrap(err)
+	}
+	warnings := slices.Clone(plan.Problems)
+	if !synced && seed == nil {
+		warnings = append(warnings, fault.Because(reason.DealerUnsynced, api.Fields{},
+			"no member could be reached; if this dealer was restored from an old board, it is writing without the records that came after"))
+	}
+	return plan, warnings, nil
+}
+
+// write stores a plan's records in one transaction, and erases the share seeds that must go.
+func (a *Admin) write(ctx context.Context, b *board.Board, plan *dealer.Plan, opened map[board.CID]msss.Recovered, op operation) ([]*board.Record, error) {
+	epoch, err := a.state.Records().Raw(b.Current().CID)
+	if err != nil {
+		return nil, err
+	}
+	tx, err := plan.Write(dealer.Materials{Dealer: a.env.Identity, Now: time.Now(), CurrentEpoch: epoch, Opened: opened, Progress: counter(ctx, "dealt")})
+	if err != nil {
+		return nil, err
+	}
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+
+	forget := a.state.View().Config.Dealer.ForgetAfterDeal
+	if tx.Epoch != nil && !forget {
+		if err := a.seeds.Put(*tx.Epoch, tx.ShareSeed); err != nil {
+			return nil, err
+		}
+	}
+	if err := a.state.Write(b, tx.Records); err != nil {
+		return nil, err
+	}
+	var unerased error
+	if forget {
+		if s := a.seeds.lastWayTo(a.state.View().Full); s != nil {
+			a.env.Warn(ctx, fault.Because(reason.ShareSeedKept, api.Fields{Stage: s.Name}, "the share seed is kept, since it is the last way to open %q", s.Name))
+		} else {
+			unerased = a.seeds.files.EraseAll()
+		}
+	} else if op.movesAll {
+		unerased = a.seeds.eraseAllBut(*tx.Epoch)
+	}
+	if unerased != nil {
+		a.env.Warn(ctx, fault.Because(reason.ShareSeedUnerased, api.Fields{}, "the change is stored, but an old share seed is not erased (%w)", unerased))
+	}
+	return tx.Records, nil
+}
+
+// counter reports the progress of work on many stages, about every tenth of it.
+func counter(ctx context.Context, verb string) func(done, total int) {
+	return func(done, total int) {
+		const many = 20
+		if total >= many && (done%(total/10) == 0 || done == total) {
+			part.Note(ctx, "%s %d of %d stages", verb, done, total)
+		}
+	}
+}
+
+// describeChange fills in what was written and who holds it, and returns the warnings that follow from that.
+func describeChange(change *api.Change, b *board.Board, records []*board.Record, holders []board.Node) (warnings []error) {
+	change.Spread = describe.Spread(b, b.Current().Epoch, holders)
+	holds := describe.Among(holders)
+	for _, record := range records {
+		e := b.Entry(record.CID())
+		change.Records = append(change.Records, e.CID.String())
+		if e.Stage != nil {
+			change.Dealt = append(change.Dealt, describe.Stage(b, e.Stage))
+		}
+		if missing := change.Spread.Missing; len(e.Retires.Nodes) > 0 && len(missing) > 0 {
+			warnings = append(warnings, fault.Because(reason.NotInForce, api.Fields{},
+				"the retirement of a node binds only the members that hold it; it is not yet in force at %s", strings.Join(missing, ", ")))
+		}
+		for _, context := range e.Retires.Stages {
+			s := b.StageOf(context)
+			q := b.QuorumOf(s)
+			r := api.Retirement{Stage: s.Name, Version: s.Version, CID: s.CID.String(), Needed: q.FewestToLock(), InForce: q.InForce(holds)}
+			for _, id := range q.Holders() {
+				if holds(id) {
+					r.Holders++
+				}
+			}
+			change.Retired = append(change.Retired, r)
+		}
+	}
+	return warnings
+}

@@ -1,0 +1,68 @@
+package member
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"msssd/api"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
+	"msssd/protocol/round"
+)
+
+// FindRound resolves the prefix of a round's id. The news of a round can be
+// slower than its requester's phone call, so it syncs before it says no.
+func (m *Member) FindRound(ctx context.Context, prefix string) (round.ID, error) {
+	id, err := m.state.View().Member().Resolve(prefix, m.state.History)
+	if errors.Is(err, round.ErrNoRound) || errors.Is(err, reason.StageNotRound) {
+		m.peers.SyncAll(ctx)
+		id, err = m.state.View().Member().Resolve(prefix, m.state.History)
+	}
+	return id, err
+}
+
+// Approve lets this member's shadow go to one request.
+func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request, error) {
+	m := o.m
+	r, err := m.rule(ctx, ref, round.Member.Approve)
+	if err == nil && !m.env.Daemon && r.RequesterID != m.env.ID().String() {
+		m.env.Warn(ctx, fault.Because(reason.NoDaemonToAnswer, api.Fields{Round: r.ID}, "no daemon runs in this home"))
+	}
+	return r, err
+}
+
+// Deny withholds this member's shadow from one request.
+func (o Operations) Deny(ctx context.Context, ref api.RoundRef) (api.Request, error) {
+	return o.m.rule(ctx, ref, round.Member.Deny)
+}
+
+type verdict func(round.Member, round.ID, time.Time) (round.Change, error)
+
+func (m *Member) rule(ctx context.Context, ref api.RoundRef, decide verdict) (api.Request, error) {
+	id, err := m.FindRound(ctx, ref.ID)
+	if err != nil {
+		return api.Request{}, err
+	}
+	ruled, err := m.applyVerdict(id, decide)
+	if err != nil {
+		return api.Request{}, err
+	}
+	return m.describeRequest(m.state.View().Full, ruled)
+}
+
+// applyVerdict returns the round as the verdict leaves it, which the requester
+// may collect and end a moment later.
+func (m *Member) applyVerdict(id round.ID, decide verdict) (ruled round.Waiting, err error) {
+	_, err = m.state.Step(func(rules round.Member, now time.Time) (round.Change, error) {
+		change, err := decide(rules, id, now)
+		rules.Ledger = rules.Ledger.Apply(change)
+		for _, w := range rules.Waiting(now) {
+			if w.Request.ID() == id {
+				ruled = w
+			}
+		}
+		return change, fault.Input.Wrap(err)
+	})
+	return ruled, err
+}

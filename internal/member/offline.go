@@ -1,0 +1,80 @@
+package member
+
+import (
+	"context"
+	"slices"
+
+	"msssd/api"
+	"msssd/internal/carried"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
+	"msssd/protocol/round"
+)
+
+// OfflineAnswer answers a request by the rules, and with the audit, of any other.
+func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerRequest) (api.OfflineAnswer, error) {
+	m := o.m
+	full := m.state.View().Full
+	requests, err := carried.Requests(full, req.Request)
+	if err != nil {
+		return api.OfflineAnswer{}, err
+	}
+	if err := round.CheckChain(full, requests); err != nil {
+		return api.OfflineAnswer{}, fault.Input.Errorf("%s %w", req.Request.Name, err)
+	}
+	result := api.OfflineAnswer{Outcome: offlineOutcomes[0]}
+	for _, request := range requests {
+		if err := m.answerByHand(request, req.Approve, &result); err != nil {
+			return api.OfflineAnswer{}, err
+		}
+	}
+	return result, nil
+}
+
+// offlineOutcomes runs from best to worst.
+var offlineOutcomes = []string{"released", "pending", "needs-approval", "refused", "faulty"}
+
+func (m *Member) answerByHand(request *round.Request, approve bool, result *api.OfflineAnswer) error {
+	d, err := m.decide(request)
+	if err == nil && !m.env.Daemon && len(d.Change.Notices) > 0 && d.Status.Until != 0 {
+		// The delay starts now, and members within reach must have all of it to veto.
+		m.peers.SyncAll(m.env.Life.Context())
+	}
+	if err == nil && approve && d.Status.Why == round.Operator {
+		if _, err = m.applyVerdict(request.ID(), round.Member.Approve); err == nil {
+			d, err = m.decide(request)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	answer, err := d.Answer()
+	if err != nil {
+		return fault.Input.Wrap(err)
+	}
+	described, err := m.Describe(request)
+	if err != nil {
+		return err
+	}
+	result.Requests = append(result.Requests, described)
+	result.Text += carried.AnswerText(m.state.View().Full, answer)
+
+	outcome := "released"
+	switch {
+	case d.Status.Why == round.DealerFault:
+		outcome = "faulty"
+	case d.Status.Kind == round.Refused:
+		outcome = "refused"
+	case d.Status.Why == round.Operator:
+		outcome = "needs-approval"
+	case d.Status.Kind == round.Pending:
+		outcome = "pending"
+	}
+	if slices.Index(offlineOutcomes, outcome) > slices.Index(offlineOutcomes, result.Outcome) {
+		result.Outcome, result.Detail = outcome, d.Status.Phrase()
+		if d.Status.Why == round.Sync {
+			result.Detail = m.env.Explain(fault.Because(reason.AnswerAwaitsSync, api.Fields{}, "%s", result.Detail))
+		}
+	}
+	return nil
+}

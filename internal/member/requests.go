@@ -1,0 +1,94 @@
+package member
+
+import (
+	"slices"
+	"time"
+
+	"msssd/api"
+	"msssd/internal/state"
+	"msssd/internal/text"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// releasesShown is how many earlier releases an approver sees.
+const releasesShown = 10
+
+// Requests lists the open rounds in the ledger, and those of own that it lacks.
+func (m *Member) Requests(v *state.View, own []*round.Request) ([]api.Request, error) {
+	waiting := v.Member().Waiting(time.Now())
+	// The ledger lacks own rounds that wait only by some member's own policy.
+	for _, r := range own {
+		listed := func(w round.Waiting) bool { return w.Request.ID() == r.ID() }
+		if subject := r.Subject(v.Board); subject != nil && !slices.ContainsFunc(waiting, listed) {
+			waiting = append(waiting, round.Waiting{Request: r, Subject: subject, Since: r.Made()})
+		}
+	}
+	list := make([]api.Request, len(waiting))
+	for i, w := range waiting {
+		var err error
+		if list[i], err = m.describeRequest(v.Board, w); err != nil {
+			return nil, err
+		}
+	}
+	return list, nil
+}
+
+func (m *Member) describeRequest(b *board.Board, w round.Waiting) (api.Request, error) {
+	requester := w.Request.Author()
+	r := api.Request{
+		ID: w.Request.ID().String(), Stage: w.Subject.Name(),
+		Requester: b.NameOf(requester), RequesterID: requester.String(), Reason: text.Escape(w.Request.Reason()),
+		Since: w.Since.UTC(), Expires: w.Request.Expires(), EarlierReleases: []time.Time{},
+	}
+	if stage := round.StageOf(w.Subject); stage != nil {
+		r.Version = stage.Version
+	}
+	r.State, r.WaitsFor = requestState(w, m.seated(b, w))
+	if w.Status.Until != 0 {
+		r.ReleaseAt = time.Unix(w.Status.Until, 0).UTC()
+	}
+	releases, err := m.state.AuditLog().Releases(requester, w.Subject.Name(), releasesShown)
+	for _, e := range releases {
+		if e.Round != w.Request.ID() {
+			r.EarlierReleases = append(r.EarlierReleases, e.Time)
+		}
+	}
+	return r, err
+}
+
+func requestState(w round.Waiting, seated bool) (_, waitsFor string) {
+	switch status := w.Status; {
+	case w.Collected:
+		return "released", ""
+	case status.Why == round.Vetoed:
+		return "vetoed", ""
+	case !seated || status.Kind == "":
+		return "pending", "members"
+	case status.Why == round.Denied:
+		return "denied", ""
+	case status.Kind == round.Refused:
+		return "blocked", ""
+	case status.Kind == round.Released:
+		return "approved", ""
+	case status.Approved:
+		return "approved", string(status.Why)
+	default:
+		return "pending", string(status.Why)
+	}
+}
+
+// Describe describes a round, open or not.
+func (m *Member) Describe(request *round.Request) (api.Request, error) {
+	v := m.state.View()
+	for _, w := range v.Member().Waiting(time.Now()) {
+		if w.Request.ID() == request.ID() {
+			return m.describeRequest(v.Board, w)
+		}
+	}
+	subject := request.Subject(v.Full)
+	if subject == nil { // a board that was fetched anew can be older than a round
+		return api.Request{ID: request.ID().String(), EarlierReleases: []time.Time{}}, nil
+	}
+	return m.describeRequest(v.Full, round.Waiting{Request: request, Subject: subject, Since: request.Made()})
+}

@@ -1,0 +1,65 @@
+package member
+
+import (
+	"context"
+	"time"
+
+	"msssd/api"
+	"msssd/internal/describe"
+	"msssd/internal/fault"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+// Veto casts or lifts this member's veto, and hands it to every member in reach.
+func (o Operations) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, error) {
+	m := o.m
+	id, err := m.FindRound(ctx, req.ID)
+	if err != nil {
+		return api.Veto{}, err
+	}
+	var veto *round.Veto
+	change, err := m.state.Step(func(rules round.Member, now time.Time) (change round.Change, err error) {
+		if req.Lift {
+			veto, change, err = rules.Lift(id, now)
+		} else {
+			veto, change, err = rules.VetoEver(id, m.state.History, now)
+		}
+		return change, fault.Input.Wrap(err)
+	})
+	if err != nil {
+		return api.Veto{}, err
+	}
+	m.peers.GossipNotices(change.Notices)
+	holders := m.peers.SyncAll(ctx)
+
+	b := m.state.View().Full
+	self, _ := b.Node(m.env.ID())
+	described := describeVeto(b, veto)
+	epoch := b.Current().Epoch
+	if stage := b.Stage(veto.Stage()); stage != nil {
+		epoch = b.EpochOf(stage)
+	}
+	described.Spread = new(describe.Spread(b, epoch, append(holders, self)))
+	return described, nil
+}
+
+// Vetoes lists the vetoes in force.
+func (o Operations) Vetoes(context.Context, api.None) ([]api.Veto, error) {
+	m := o.m
+	v := m.state.View()
+	list := []api.Veto{}
+	for _, veto := range v.Ledger.Vetoes(v.Board) {
+		list = append(list, describeVeto(v.Full, veto))
+	}
+	return list, nil
+}
+
+func describeVeto(b *board.Board, veto *round.Veto) api.Veto {
+	described := api.Veto{Round: veto.Round().String(), Requester: b.NameOf(veto.Requester()), Author: b.NameOf(veto.Author()), Time: veto.Cast()}
+	// A board that was fetched anew can be older than the ledger.
+	if stage := b.Stage(veto.Stage()); stage != nil {
+		described.Stage = stage.Name
+	}
+	return described
+}

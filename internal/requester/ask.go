@@ -1,0 +1,75 @@
+package requester
+
+import (
+	"context"
+	"time"
+
+	"msssd/crypto/keys"
+	"msssd/internal/work"
+	"msssd/protocol/board"
+	"msssd/protocol/round"
+)
+
+const (
+	firstRetry = 50 * time.Millisecond
+	lastRetry  = 2 * time.Second
+	// refusalRetry is slow, since only a mended clock or disk changes a refusal.
+	refusalRetry = 5 * time.Second
+)
+
+// memberReport is an answer, or the cause of there being none.
+type memberReport struct {
+	member keys.ID
+	answer *round.Answer
+	cause  string
+}
+
+// keepAsking asks one member until it releases a shadow or ctx ends.
+func (q *Requester) keepAsking(ctx context.Context, member board.Node, request *round.Request, reports chan<- memberReport) {
+	var seen *round.Status
+	for retry := firstRetry; ; {
+		report := memberReport{member: member.ID()}
+		answer, err := q.ask(ctx, member, request, seen)
+		if err == nil {
+			report.answer = answer
+		} else {
+			report.cause = q.env.Explain(err)
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		select {
+		case reports <- report:
+		case <-ctx.Done():
+			return
+		}
+
+		wait := firstRetry
+		switch {
+		case err != nil:
+			wait, retry, seen = retry, min(2*retry, lastRetry), nil
+		case answer.Status().Kind == round.Released:
+			return
+		case answer.Status().Kind == round.Refused:
+			wait, seen = refusalRetry, nil
+		default:
+			retry, seen = firstRetry, new(answer.Status())
+		}
+		if !work.Pause(ctx, wait) {
+			return
+		}
+	}
+}
+
+// ask returns one member's answer, once this node holds what it cites. A member
+// asks itself by the same rules.
+func (q *Requester) ask(ctx context.Context, member board.Node, request *round.Request, seen *round.Status) (*round.Answer, error) {
+	if member.ID() == q.env.ID() {
+		return q.member.Answer(ctx, request, seen)
+	}
+	answer, err := q.peers.Ask(ctx, member, request, seen)
+	if err == nil {
+		q.peers.CheckClaims(ctx, member, answer)
+	}
+	return answer, err
+}

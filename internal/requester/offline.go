@@ -1,0 +1,152 @@
+package requester
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"msssd/api"
+	"msssd/internal/carried"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
+	"msssd/protocol/round"
+)
+
+// OfflineRequest opens the rounds for a stage, to be carried by hand.
+func (o Operations) OfflineRequest(ctx context.Context, req api.RecoverRequest) (api.OfflineRequest, error) {
+	q := o.q
+	opts, err := parseRecover(req)
+	if err != nil {
+		return api.OfflineRequest{}, err
+	}
+	opts.keep = true
+	v := q.state.View()
+	stage, err := v.Lookup(req.Stage, req.Version)
+	if err != nil {
+		return api.OfflineRequest{}, err
+	}
+	var result api.OfflineRequest
+	for _, link := range v.Board.Chain(stage) {
+		if fields := (api.Fields{Stage: link.Name}); !round.MayAsk(v.Board, link, q.env.ID()) {
+			return api.OfflineRequest{}, fault.Refused.Because(api.NotAllowed, fields, "the members would refuse: %w",
+				fault.Because(reason.MayNotAsk, fields, "by this node's board, %s may not ask for %q", v.Board.NameOf(q.env.ID()), link.Name))
+		}
+		g, err := q.stageGoal(link, opts)
+		if err != nil {
+			return api.OfflineRequest{}, err
+		}
+		c, err := q.newCollection(ctx, g, opts.options)
+		if err != nil {
+			return api.OfflineRequest{}, err
+		}
+		q.giveBack(false, c.ownRound)
+		if c.unsaved != nil {
+			return api.OfflineRequest{}, fmt.Errorf("cannot keep the key that opens the answers: %w", c.unsaved)
+		}
+		result.Rounds = append(result.Rounds, c.progress())
+		result.Text += carried.RequestText(v.Board, c.request, link.Name)
+	}
+	return result, nil
+}
+
+// carriedAnswer is an answer that came by hand.
+type carriedAnswer struct {
+	file string
+	*round.Answer
+}
+
+// OfflineFinish opens a stage from answers that came by hand. A file that is no
+// use is named, and fails the command only if the others are not enough.
+func (o Operations) OfflineFinish(ctx context.Context, req api.OfflineFinishRequest) (api.Secret, error) {
+	q := o.q
+	way, err := parseWay(req.Way)
+	if err != nil {
+		return api.Secret{}, err
+	}
+	answers, last, useless := q.sortAnswers(req.Answers)
+	secret, err := q.finish(ctx, last, answers, stageOptions{options: options{began: time.Now()}, way: way, keepOpen: req.KeepOpen})
+	if err != nil {
+		return api.Secret{}, errors.Join(append(useless, err)...)
+	}
+	for _, problem := range useless {
+		q.env.Warn(ctx, fault.Because(reason.AnswerSkipped, api.Fields{}, "skipped %w", problem))
+	}
+	return secret, nil
+}
+
+// sortAnswers returns the answers to open rounds, the last request of the chain
+// that they answer, and what is wrong with the other files.
+func (q *Requester) sortAnswers(files []api.File) (answers []carriedAnswer, last *round.Request, useless []error) {
+	v, open := q.state.View(), q.OpenRounds()
+	b := v.Board
+	for _, file := range files {
+		found, err := carried.Answers(v.Full, file)
+		if err != nil {
+			useless = append(useless, err)
+		}
+		for _, answer := range found {
+			i := slices.IndexFunc(open, func(r *round.Request) bool { return r.ID() == answer.Round() })
+			if i < 0 || open[i].Subject(b) == nil {
+				useless = append(useless, fault.Input.Errorf("%s: %s answers round %s, which is not open at this node", file.Name, b.NameOf(answer.Author()), answer.Round().Short()))
+				continue
+			}
+			answers = append(answers, carriedAnswer{file.Name, answer})
+			if last == nil {
+				last = open[i]
+			}
+			furthest := round.Furthest(b, open[i], last)
+			if furthest == nil {
+				return nil, nil, []error{fault.Input.Errorf("%s answers a request for %q, and an earlier file one for %q: finish one stage at a time",
+					file.Name, open[i].Subject(b).Name(), last.Subject(b).Name())}
+			}
+			last = furthest
+		}
+	}
+	return answers, last, useless
+}
+
+func (q *Requester) finish(ctx context.Context, last *round.Request, answers []carriedAnswer, opts stageOptions) (api.Secret, error) {
+	if last == nil {
+		return api.Secret{}, fault.Input.Because(reason.NoUsefulAnswer, api.Fields{}, "there is no answer here to an open round of this node")
+	}
+	v, open := q.state.View(), q.OpenRounds()
+	if err := round.CheckUncut(v.Board, last, open); err != nil {
+		return api.Secret{}, err
+	}
+	stage := round.StageOf(last.Subject(v.Full))
+	secret, _, err := q.openChain(ctx, stage, opts, func(link stageGoal) (*collection, error) {
+		if !slices.ContainsFunc(open, func(r *round.Request) bool { return r.SubjectID() == link.subject().ID() }) {
+			return nil, fault.Input.Because(reason.ChainNotOpen, api.Fields{Stage: stage.Name}, "%q comes after %q, for which no round is open", stage.Name, link.stage.Name)
+		}
+		return q.collectCarried(ctx, link, opts.options, answers)
+	})
+	return secret, err
+}
+
+// collectCarried is collect, with answers that came by hand in place of asking.
+func (q *Requester) collectCarried(ctx context.Context, g goal, opts options, answers []carriedAnswer) (*collection, error) {
+	c, err := q.newCollection(ctx, g, opts)
+	if err != nil {
+		return nil, err
+	}
+	for _, answer := range answers {
+		if answer.Round() != c.request.ID() {
+			continue
+		}
+		if err := errors.Join(c.tally.Receive(answer.Answer), q.peers.TakeEvidence(answer.Answer)); err != nil {
+			q.env.Warn(ctx, fault.Because(reason.AnswerSkipped, api.Fields{Path: answer.file}, "%s: %s", answer.file, strings.ReplaceAll(q.env.Explain(err), "\n", "; ")))
+		}
+	}
+	over, err := c.judge(q.state.View())
+	if !over || fault.KindOf(err) == fault.NoQuorum && !errors.Is(err, reason.Depleted) {
+		err = c.shortOf("", reason.BringMoreAnswers)
+	}
+	if err != nil {
+		q.giveBack(false, c.ownRound)
+		return nil, err
+	}
+	return c, nil
+}
