@@ -35,26 +35,63 @@ linters:
         p2p:
           files: ["**/p2p/**"]
           deny:
-            - {pkg: msssd/internal/store, desc: only the node joins p2p and the store}
+            - {pkg: msssd/internal/store, desc: only peering joins p2p and the state}
         store:
           files: ["**/internal/store/**"]
           deny:
-            - {pkg: msssd/p2p, desc: only the node joins p2p and the store}
-        below-node:
-          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/internal/store/**", "**/internal/home/**", "**/api/**"]
+            - {pkg: msssd/p2p, desc: only peering joins p2p and the state}
+        below-state:
+          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**"]
           deny:
+            - {pkg: msssd/internal/state, desc: imports point down}
+            - {pkg: msssd/internal/notify, desc: imports point down}
+        below-peering:
+          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**", "**/internal/state/**", "**/internal/notify/**"]
+          deny:
+            - {pkg: msssd/internal/peering, desc: imports point down}
+        below-parts:
+          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**", "**/internal/state/**", "**/internal/notify/**", "**/internal/peering/**"]
+          deny:
+            - {pkg: msssd/internal/member, desc: imports point down}
+            - {pkg: msssd/internal/requester, desc: imports point down}
+            - {pkg: msssd/internal/admin, desc: imports point down}
             - {pkg: msssd/internal/node, desc: imports point down}
-            - {pkg: msssd/internal/control, desc: imports point down}
-            - {pkg: msssd/internal/cli, desc: imports point down}
-        node:
-          files: ["**/internal/node/**"]
+        member:
+          files: ["**/internal/member/**"]
+          deny:
+            - {pkg: msssd/internal/requester, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/admin, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/node, desc: imports point down}
+        requester:
+          files: ["**/internal/requester/**"]
+          deny:
+            - {pkg: msssd/internal/member, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/admin, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/node, desc: imports point down}
+        admin:
+          files: ["**/internal/admin/**"]
+          deny:
+            - {pkg: msssd/internal/member, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/requester, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/node, desc: imports point down}
+        network:
+          files: ["**/internal/state/**", "**/internal/member/**", "**/internal/requester/**", "**/internal/admin/**"]
+          deny:
+            - {pkg: msssd/p2p, desc: only peering talks to the host}
+            - {pkg: msssd/internal/wire, desc: only peering makes calls}
+        databases:
+          files: ["**/internal/peering/**", "**/internal/requester/**", "**/internal/admin/**"]
+          deny:
+            - {pkg: msssd/internal/store, desc: only state writes the databases}
+        below-socket:
+          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**", "**/internal/state/**", "**/internal/notify/**", "**/internal/peering/**", "**/internal/member/**", "**/internal/requester/**", "**/internal/admin/**", "**/internal/node/**"]
           deny:
             - {pkg: msssd/internal/control, desc: imports point down}
-            - {pkg: msssd/internal/cli, desc: imports point down}
-        control:
-          files: ["**/internal/control/**"]
+            - {pkg: msssd/internal/daemon, desc: imports point down}
+        below-commands:
+          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**", "**/internal/state/**", "**/internal/notify/**", "**/internal/peering/**", "**/internal/member/**", "**/internal/requester/**", "**/internal/admin/**", "**/internal/node/**", "**/internal/control/**", "**/internal/daemon/**", "!$test"]
           deny:
-            - {pkg: msssd/internal/cli, desc: imports point down}
+            - {pkg: msssd/internal/cli, desc: nothing below the commands words advice}
         paper:
           files: ["$all", "!**/crypto/paper/**", "!**/internal/study/**"]
           deny:

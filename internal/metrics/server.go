@@ -110,12 +110,15 @@ func (opts Options) ready(ctx context.Context) error {
 		return err
 	}
 	status, err := opts.Node.Status(ctx, api.Query{Local: true})
+	has := func(why api.Reason) bool {
+		return slices.ContainsFunc(status.Problems, func(p api.Problem) bool { return p.Reason == why })
+	}
 	switch {
 	case err != nil:
 		return err
 	case status.Role == "none":
 		return errors.New("this node is no longer on the roster")
-	case slices.ContainsFunc(status.Warnings, health.IsBadShare):
+	case has(api.BadShare):
 		return errors.New("this member's share fails its check")
 	}
 	margins := opts.Node.Margins()

@@ -9,7 +9,10 @@ import (
 
 	"msssd/api"
 	"msssd/internal/armor"
+	"msssd/internal/carried"
 	"msssd/internal/fault"
+	"msssd/internal/state"
+	"msssd/internal/wire"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -24,7 +27,7 @@ type rawEnd struct {
 // ends pushes an end of any round to a member.
 func (r *rogue) ends(at *site, id round.ID, stage *board.Stage, made time.Time) error {
 	end := signAs(r.self, stage.Group, "end", rawEnd{Round: id, Stage: stage.CID, Made: made.UnixMilli()})
-	_, err := r.calls(at, call{Push: &pushCall{Notices: [][]byte{end}}})
+	_, err := r.calls(at, wire.Call{Push: &wire.Push{Notices: [][]byte{end}}})
 	return err
 }
 
@@ -35,7 +38,7 @@ func TestMemberCannotEndAnothersRound(t *testing.T) {
 	liar := g.m(2).goRogue(mischief{}, g.m(1))
 	a := g.laptop.asks("root", "m1")
 	a.until("m1", "waiting for its operator")
-	request := g.laptop.keptRounds()[0].request
+	request := g.laptop.requester.OpenRounds()[0]
 	check(t, liar.ends(g.m(1), request.ID(), stage, request.Made().Add(-time.Second)))
 	a.approvedBy(g.m(1)).succeeds()
 }
@@ -120,13 +123,13 @@ func TestNoVetoIsDroppedForItsRate(t *testing.T) {
 	t.Parallel()
 	g := foundGroup(t, 2)
 	var vetoes [][]byte
-	for i := range noiseBurst + 16 {
+	for i := range state.NoiseBurst + 16 {
 		body := g.stageBodyUnder(board.Policy{Members: true, DelaySeconds: 3600}, g.shareSeedNow(), fmt.Sprint("s", i), 1, []byte("x"))
 		stage := g.write(body)
 		vetoes = append(vetoes, vetoBy(g.m(2), g.dealer.held(), g.m(1).newRequest(g.dealer.held().Stage(stage))))
 	}
 	g.dealer.carryTo(g.m(1).command())
-	check(t, g.m(1).receiveNotices(vetoes))
+	check(t, g.m(1).peers.ReceiveNotices(vetoes))
 	if held := g.m(1).vetoesHeld(); held != len(vetoes) {
 		t.Fatalf("it holds %d of %d vetoes", held, len(vetoes))
 	}
@@ -139,7 +142,7 @@ func TestOfflineRequestForNoStageIsRefused(t *testing.T) {
 	stage := *g.deal("root", automatic(1, "laptop"))
 	for _, id := range []board.CID{stage.CID, stage.Epoch, stage.Group} {
 		stage.CID = id
-		text := armor.Encode(requestArmor, g.laptop.newRequest(&stage).Bytes())
+		text := armor.Encode(carried.RequestArmor, g.laptop.newRequest(&stage).Bytes())
 		_, err := m1.OfflineAnswer(bounded(t), api.OfflineAnswerRequest{Request: api.File{Name: "mail", Data: []byte(text)}})
 		wantFault(t, err, fault.Input, "a stage that this board lacks")
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 	"msssd/internal/progress"
 	"msssd/protocol/round"
@@ -44,7 +45,7 @@ func wantError(t testing.TB, err error, parts ...string) {
 	if err == nil {
 		t.Fatalf("no error, want one with %q", parts)
 	}
-	wantText(t, err.Error(), parts...)
+	wantText(t, advice.Explain(err), parts...)
 }
 
 func wantFault(t testing.TB, err error, kind fault.Kind, parts ...string) {

@@ -12,6 +12,8 @@ import (
 
 	"msssd/api"
 	"msssd/internal/codec"
+	"msssd/internal/state"
+	"msssd/internal/wire"
 	"msssd/p2p"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -31,7 +33,7 @@ func (r *rogue) flood(to *site, callers int, raw []byte) (replies *atomic.Int64,
 	for range callers {
 		running.Go(func() {
 			for ctx.Err() == nil {
-				_, err := r.wire.Call(ctx, to.peerKey(), raw)
+				_, err := r.host.Call(ctx, to.peerKey(), raw)
 				if _, refused := errors.AsType[*p2p.RemoteError](err); refused || err == nil {
 					replies.Add(1)
 				}
@@ -54,25 +56,25 @@ func TestFloodLeavesMemoryBoundedAndOthersServed(t *testing.T) {
 	unknown := *big
 	unknown.CID = board.CID{1}
 	victim := g.m(1)
-	flooder := g.m(2).goRogue(mischief{hello: claims(), pull: func(ctx context.Context, _ pullCall) (pullReply, error) { return pullReply{}, stall(ctx) }}, victim)
-	drill := call{Drill: &round.Drill{Stages: slices.Repeat([]board.CID{big.CID}, 32)}}
+	flooder := g.m(2).goRogue(mischief{hello: claims(), pull: func(ctx context.Context, _ wire.Pull) (wire.PullReply, error) { return wire.PullReply{}, stall(ctx) }}, victim)
+	drill := wire.Call{Drill: &round.Drill{Stages: slices.Repeat([]board.CID{big.CID}, 32)}}
 	empties := make([][]byte, codec.MaxItems)
 
 	for _, c := range []struct {
 		name  string
-		calls []call
+		calls []wire.Call
 	}{
-		{"hello", []call{{Hello: &helloCall{}}}},
-		{"pull", []call{{Pull: &pullCall{}}}},
-		{"pull with a long list", []call{{Pull: &pullCall{Have: slices.Repeat([]board.CID{big.CID}, codec.MaxItems)}}}},
-		{"fetch", []call{{Fetch: &fetchCall{make([]round.ID, maxNotices)}}}},
-		{"push of a large forgery", []call{{Push: &pushCall{Records: [][]byte{make([]byte, 3<<20)}}}}},
-		{"drill", []call{drill}},
-		{"ask for a large stage", []call{asking(flooder.newRequest(big), nil)}},
-		{"ask for a large stage that bars it", []call{asking(flooder.newRequest(barred), nil)}},
-		{"ask for a stage that it then withholds", []call{asking(flooder.newRequest(&unknown), nil), {Hello: &helloCall{}}}},
+		{"hello", []wire.Call{{Hello: &wire.Hello{}}}},
+		{"pull", []wire.Call{{Pull: &wire.Pull{}}}},
+		{"pull with a long list", []wire.Call{{Pull: &wire.Pull{Have: slices.Repeat([]board.CID{big.CID}, codec.MaxItems)}}}},
+		{"fetch", []wire.Call{{Fetch: &wire.Fetch{Notices: make([]round.ID, wire.MaxNotices)}}}},
+		{"push of a large forgery", []wire.Call{{Push: &wire.Push{Records: [][]byte{make([]byte, 3<<20)}}}}},
+		{"drill", []wire.Call{drill}},
+		{"ask for a large stage", []wire.Call{asking(flooder.newRequest(big), nil)}},
+		{"ask for a large stage that bars it", []wire.Call{asking(flooder.newRequest(barred), nil)}},
+		{"ask for a stage that it then withholds", []wire.Call{asking(flooder.newRequest(&unknown), nil), {Hello: &wire.Hello{}}}},
 		// An empty item is one byte on the wire, and 24 in memory.
-		{"push of empty items behind a slow call", []call{{Push: &pushCall{empties, empties, empties}}, drill}},
+		{"push of empty items behind a slow call", []wire.Call{{Push: &wire.Push{Records: empties, Notices: empties, Peers: empties}}, drill}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			before, peak := currentUsage(), 0
@@ -111,23 +113,23 @@ func TestLimitsAreRefusedByName(t *testing.T) {
 	request := func(change func(*rawRequest)) []byte {
 		says := contentOf(laptop.newRequest(stage))
 		change(&says)
-		return encodeCall(call{Ask: &askCall{Request: signAs(laptop.self, stage.Group, "request", says)}})
+		return encodeCall(wire.Call{Ask: &wire.Ask{Request: signAs(laptop.self, stage.Group, "request", says)}})
 	}
 	for want, raw := range map[string][]byte{
-		"129 notices are over the limit of 128":  encodeCall(call{Fetch: &fetchCall{make([]round.ID, maxNotices+1)}}),
-		"130 notices are over the limit of 128":  encodeCall(call{Push: &pushCall{Notices: make([][]byte, maxNotices+2)}}),
-		"257 stages are over the limit of 256":   encodeCall(call{Drill: &round.Drill{Stages: make([]board.CID, round.MaxDrill+1)}}),
-		"over the limit of 4 MiB":                encodeCall(call{Push: &pushCall{Records: [][]byte{make([]byte, board.MaxRecord+1)}}}),
-		"over the limit of 32 KiB":               encodeCall(call{Ask: &askCall{Request: make([]byte, round.MaxMessage+1)}}),
+		"129 notices are over the limit of 128":  encodeCall(wire.Call{Fetch: &wire.Fetch{Notices: make([]round.ID, wire.MaxNotices+1)}}),
+		"130 notices are over the limit of 128":  encodeCall(wire.Call{Push: &wire.Push{Notices: make([][]byte, wire.MaxNotices+2)}}),
+		"257 stages are over the limit of 256":   encodeCall(wire.Call{Drill: &round.Drill{Stages: make([]board.CID, round.MaxDrill+1)}}),
+		"over the limit of 4 MiB":                encodeCall(wire.Call{Push: &wire.Push{Records: [][]byte{make([]byte, board.MaxRecord+1)}}}),
+		"over the limit of 32 KiB":               encodeCall(wire.Call{Ask: &wire.Ask{Request: make([]byte, round.MaxMessage+1)}}),
 		"over the limit of 1 KiB":                request(func(r *rawRequest) { r.Reason = strings.Repeat("x", round.MaxReason+1) }),
 		"within 30 days":                         request(func(r *rawRequest) { r.Expires = r.Made + uint64(round.MaxLife.Milliseconds()) + 1 }),
-		"max number of elements 65536":           encodeCall(call{Push: &pushCall{Peers: make([][]byte, codec.MaxItems+1)}}),
-		"format version 2 is unknown":            codec.Encode(call{Version: 2, Hello: &helloCall{}}),
-		"one question":                           encodeCall(call{Hello: &helloCall{}, Pull: &pullCall{}}),
-		"invalid call: it must hold one":         encodeCall(call{}),
-		"ended in a record that this node lacks": encodeCall(call{Pull: &pullCall{After: &board.CID{1}}}),
+		"max number of elements 65536":           encodeCall(wire.Call{Push: &wire.Push{Peers: make([][]byte, codec.MaxItems+1)}}),
+		"format version 2 is unknown":            codec.Encode(wire.Call{Version: 2, Hello: &wire.Hello{}}),
+		"one question":                           encodeCall(wire.Call{Hello: &wire.Hello{}, Pull: &wire.Pull{}}),
+		"invalid call: it must hold one":         encodeCall(wire.Call{}),
+		"ended in a record that this node lacks": encodeCall(wire.Call{Pull: &wire.Pull{After: &board.CID{1}}}),
 	} {
-		_, err := laptop.wire.Call(bounded(t), g.m(1).peerKey(), raw)
+		_, err := laptop.host.Call(bounded(t), g.m(1).peerKey(), raw)
 		wantError(t, err, want)
 	}
 	g.wantNoRelease()
@@ -142,7 +144,7 @@ func TestHeldCallsAreLimitedForEachPeer(t *testing.T) {
 	request := holder.newRequest(stage)
 	holder.flood(g.m(1), 128, encodeCall(asking(request, new(holder.requests(g.m(1), request).Status()))))
 	eventually(t, "the limit", func() bool {
-		_, err := holder.calls(g.m(1), call{Hello: &helloCall{}})
+		_, err := holder.calls(g.m(1), wire.Call{Hello: &wire.Hello{}})
 		return err != nil && strings.Contains(err.Error(), "over the limit of 128 calls at once")
 	})
 	g.laptop.asks("root", "m1").approvedBy(g.m(1)).succeeds()
@@ -163,11 +165,11 @@ func TestFloodingRequesterIsLimitedAlone(t *testing.T) {
 					wantError(t, err, "over the limit", "a burst of 64")
 					break
 				}
-				if taken > noiseBurst+int(time.Since(began).Seconds()+1)*noisePerSecond {
+				if taken > state.NoiseBurst+int(time.Since(began).Seconds()+1)*state.NoisePerSecond {
 					t.Fatalf("%d requests were taken in %s", taken, time.Since(began))
 				}
 			}
-			if entries := len(m1.audited(event)); taken < noiseBurst || entries != taken {
+			if entries := len(m1.audited(event)); taken < state.NoiseBurst || entries != taken {
 				t.Errorf("%d requests were taken, and %d are on record", taken, entries)
 			}
 			if open := must(m1.Requests(bounded(t), api.Query{Local: true})); len(open) > 1 {

@@ -13,6 +13,8 @@ import (
 	"msssd/internal/carfile"
 	"msssd/internal/codec"
 	"msssd/internal/fault"
+	"msssd/internal/peering"
+	"msssd/internal/wire"
 	"msssd/protocol/board"
 )
 
@@ -38,7 +40,7 @@ func (g *testGroup) forgeries() (genuine *board.Record, bad map[string]forgery) 
 	return genuine, map[string]forgery{
 		"signed by a member":            {signOn(b, g.m(1).self, body).Bytes(), fault.Unverified, "not signed by this group's dealer"},
 		"edited":                        {edited, fault.Unverified, "not signed by this group's dealer"},
-		"of another group":              {must(other.records.Raw(other.held().Current().CID)), fault.Unverified, "not signed by this group's dealer"},
+		"of another group":              {must(other.state.Records().Raw(other.held().Current().CID)), fault.Unverified, "not signed by this group's dealer"},
 		"of this dealer's other group":  {changed(func(b *board.Body) { b.Group = new(other.held().Group()) }), fault.Input, "belongs to another group"},
 		"with a height that is too big": {changed(func(b *board.Body) { b.Height += 7 }), fault.Input, "its height is"},
 		"with bytes after its end":      {append(slices.Clone(genuine.Bytes()), 0), fault.Input, "invalid record"},
@@ -76,7 +78,7 @@ func TestForgedRecordIsNeitherStoredNorForwarded(t *testing.T) {
 	var offer atomic.Pointer[[]byte]
 	forger := g.m(1).goRogue(mischief{
 		hello: claims(board.CID{1}),
-		pull: func(context.Context, pullCall) (page pullReply, _ error) {
+		pull: func(context.Context, wire.Pull) (page wire.PullReply, _ error) {
 			if raw := offer.Load(); raw != nil {
 				page.Records = [][]byte{genuine.Bytes(), *raw}
 			}
@@ -85,7 +87,7 @@ func TestForgedRecordIsNeitherStoredNorForwarded(t *testing.T) {
 	}, victim)
 	witnessed := &logBuffer{}
 	witness := g.m(3).goRogue(mischief{gossip: func(message []byte) {
-		if r, err := codec.Decode[rumour](message); err == nil {
+		if r, err := codec.Decode[wire.Rumour](message); err == nil {
 			fmt.Fprintln(witnessed, board.CIDOf(r.Record))
 		} else {
 			fmt.Fprintln(witnessed, "ping")
@@ -95,27 +97,27 @@ func TestForgedRecordIsNeitherStoredNorForwarded(t *testing.T) {
 	pings := 0
 	eventually(t, "gossip on both links", func() bool {
 		pings++
-		forger.wire.Publish(fmt.Append(nil, "in ", pings))
-		victim.runningHost().Publish(fmt.Append(nil, "out ", pings))
+		forger.host.Publish(fmt.Append(nil, "in ", pings))
+		victim.peers.RunningHost().Publish(fmt.Append(nil, "out ", pings))
 		return refusals("refused gossip") > 0 && witnessed.String() != ""
 	})
 
 	for name, f := range bad {
 		t.Log(name)
 		seen := refusals(f.cause)
-		forger.wire.Publish(codec.Encode(rumour{Version: wireVersion, Record: f.raw}))
+		forger.host.Publish(codec.Encode(wire.Rumour{Version: wire.Version, Record: f.raw}))
 		eventually(t, "the refusal of gossip "+name, func() bool { return refusals(f.cause) > seen })
 	}
 	for name, f := range bad {
 		t.Log(name)
 		// Each comes behind a good record, which must not be taken either.
-		_, err := forger.calls(victim, call{Push: &pushCall{Records: [][]byte{genuine.Bytes(), f.raw}}})
+		_, err := forger.calls(victim, wire.Call{Push: &wire.Push{Records: [][]byte{genuine.Bytes(), f.raw}}})
 		wantError(t, err, f.cause)
 
 		offer.Store(&f.raw)
-		wantError(t, victim.syncWith(bounded(t), forger.peerKey(), patience{hello: hangLimit, stall: hangLimit}), f.cause)
+		wantError(t, victim.peers.SyncWith(bounded(t), forger.peerKey(), peering.Patience{Hello: hangLimit, Stall: hangLimit}), f.cause)
 
-		_, err = victim.Import(bounded(t), carOf(must(victim.records.Raw(victim.held().Group())), genuine.Bytes(), f.raw))
+		_, err = victim.Import(bounded(t), carOf(must(victim.state.Records().Raw(victim.held().Group())), genuine.Bytes(), f.raw))
 		wantFault(t, err, f.kind, f.cause, "nothing was imported")
 		if victim.held().Len() != before {
 			t.Fatalf("a record %s changed the board", name)
@@ -124,12 +126,12 @@ func TestForgedRecordIsNeitherStoredNorForwarded(t *testing.T) {
 	offer.Store(nil)
 
 	// Gossip keeps its order, so whatever was forwarded comes before this.
-	forger.wire.Publish(codec.Encode(rumour{Version: wireVersion, Record: genuine.Bytes()}))
+	forger.host.Publish(codec.Encode(wire.Rumour{Version: wire.Version, Record: genuine.Bytes()}))
 	eventually(t, "the good record's way through", func() bool { return strings.Contains(witnessed.String(), genuine.CID().String()) })
 	if forwarded := strings.TrimSpace(strings.ReplaceAll(witnessed.String(), "ping\n", "")); forwarded != genuine.CID().String() {
 		t.Errorf("the victim forwarded:\n%s\nwant only %s", forwarded, genuine.CID())
 	}
-	check(t, witness.wire.Close())
+	check(t, witness.host.Close())
 	victim.wantStored(before + 1)
 }
 
@@ -145,7 +147,7 @@ func TestBoardOfAnotherGroupIsNotImported(t *testing.T) {
 func TestOnlyTheRosterIsAdmitted(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 1)
-	m1, pull := g.m(1), call{Pull: &pullCall{}}
+	m1, pull := g.m(1), wire.Call{Pull: &wire.Pull{}}
 	stranger := foundGroup(t, 1).laptop.goRogue(mischief{}, m1)
 	if raw, err := stranger.calls(m1, pull); err == nil {
 		t.Fatalf("a stranger got %d bytes of the board", len(raw))

@@ -19,6 +19,7 @@ import (
 	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 	"msssd/internal/home"
 	"msssd/internal/ports"
 	"msssd/p2p"
@@ -75,7 +76,7 @@ func newSite(t testing.TB, name string) *site {
 func (s *site) run(serve bool) *site {
 	s.t.Helper()
 	s.stop()
-	opts := Options{Home: s.dir, Seed: s.seed, Config: s.cfg, Serve: serve}
+	opts := Options{Home: s.dir, Seed: s.seed, Config: s.cfg, Serve: serve, Wording: advice.Explain}
 	if s.logged != nil {
 		opts.Log = slog.New(slog.NewTextHandler(s.logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	}
@@ -115,7 +116,7 @@ func (s *site) ownCard() keys.Card { return must(OwnCard(s.seed, s.cfg)) }
 
 func (s *site) cardFile() api.File { return api.File{Name: s.name, Data: []byte(s.ownCard().Text())} }
 
-func (s *site) held() *board.Board { return s.view().full }
+func (s *site) held() *board.Board { return s.state.View().Full }
 
 func (s *site) boardFile() api.File { return must(s.Export(s.t.Context(), api.ExportRequest{})) }
 

@@ -19,6 +19,7 @@ import (
 	"msssd/crypto/msss"
 	"msssd/internal/fault"
 	"msssd/internal/grouptest"
+	"msssd/internal/ownfiles"
 	"msssd/protocol/board"
 )
 
@@ -154,7 +155,7 @@ func (g *testGroup) unsealed(files homeFiles) (found []board.CID) {
 	var public [][]byte
 	var epochs []board.CID
 	for _, e := range g.dealer.held().Entries() {
-		public = append(public, must(g.dealer.records.Raw(e.CID)), e.Summary())
+		public = append(public, must(g.dealer.state.Records().Raw(e.CID)), e.Summary())
 		if e.Epoch != nil {
 			epochs = append(epochs, e.CID)
 		}
@@ -172,7 +173,7 @@ func (g *testGroup) unsealed(files homeFiles) (found []board.CID) {
 			tried[string(run)] = true
 			for ; len(run) >= size; run = run[1:] {
 				for _, epoch := range epochs {
-					if _, err := g.dealer.self.Open(shareSeedFiles(g.dealer.dir, g.dealer.self).info(epoch.String()), run[:size]); err == nil {
+					if _, err := g.dealer.self.Open(ownfiles.ShareSeeds(g.dealer.dir, g.dealer.self).Info(epoch.String()), run[:size]); err == nil {
 						found = append(found, epoch)
 					}
 				}
@@ -234,7 +235,7 @@ func TestForgetAfterDealStoresNoShareSeed(t *testing.T) {
 	for _, name := range []string{"first", "second"} {
 		stage := g.deal(name, automatic(1, "laptop"))
 		files := g.dealer.snapshot()
-		share := must(g.m(1).share(g.m(1).held(), stage.Epoch))
+		share := must(g.m(1).held().Share(must(g.m(1).state.Records().Raw(stage.Epoch)), g.m(1).self))
 		if found, seeds := (secretValues{"the share": share.Bytes()}).foundIn(files), must(g.dealer.dir.ShareSeeds().Names()); len(found)+len(seeds) > 0 {
 			t.Fatalf("after dealing %s the home has %v and the seeds %v", name, found, seeds)
 		}

@@ -11,7 +11,9 @@ import (
 	"msssd/api"
 	"msssd/crypto/msss"
 	"msssd/internal/armor"
+	"msssd/internal/carried"
 	"msssd/internal/fault"
+	"msssd/internal/wire"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -40,7 +42,7 @@ func TestWrongShadowInAnOfflineAnswerIsNamed(t *testing.T) {
 	g.deal("root", automatic(1, "laptop"))
 	text := must(g.laptop.OfflineRequest(t.Context(), api.RecoverRequest{Stage: "root"})).Text
 	honest := must(g.m(1).OfflineAnswer(t.Context(), api.OfflineAnswerRequest{Request: api.File{Data: []byte(text)}})).Text
-	lie := armor.Encode(answerArmor, g.m(2).command().releases(g.laptop.keptRounds()[0].request, make([]byte, msss.ShadowSize)))
+	lie := armor.Encode(carried.AnswerArmor, g.m(2).command().releases(g.laptop.requester.OpenRounds()[0], make([]byte, msss.ShadowSize)))
 
 	answers := []api.File{{Data: []byte(lie)}}
 	_, err := g.laptop.OfflineFinish(t.Context(), api.OfflineFinishRequest{Answers: answers})
@@ -125,7 +127,7 @@ func TestSilentMemberDelaysNothing(t *testing.T) {
 		_, err := g.dealer.Deal(bounded(t), api.DealRequest{Stage: "root", Secret: secretFor("root"), Terms: terms})
 		check(t, err)
 		g.m(3).goRogue(mischief{silent: true}, g.laptop)
-		check(t, must(g.laptop.host()).Connect(bounded(t), g.m(3).peerKey()))
+		check(t, must(g.laptop.peers.Host()).Connect(bounded(t), g.m(3).peerKey()))
 		return g
 	}
 	// The transport gives up on a call after a minute, which must not be what ends these.
@@ -213,7 +215,7 @@ func TestOneMembersWordEndsNoRound(t *testing.T) {
 				ask: func(_ context.Context, r *round.Request) ([]byte, error) {
 					return g.m(3).says(r, lie.answer(s, r)), nil
 				},
-				pull: func(context.Context, pullCall) (page pullReply, _ error) {
+				pull: func(context.Context, wire.Pull) (page wire.PullReply, _ error) {
 					if lie.page != nil {
 						page.Records = lie.page(s)
 					}
@@ -236,9 +238,9 @@ func TestMemberThatStallsOverItsClaimHoldsUpNobody(t *testing.T) {
 		ask: func(_ context.Context, r *round.Request) ([]byte, error) {
 			return g.m(3).says(r, rawAnswer{Status: refusing(round.Retired)}), nil
 		},
-		pull: func(ctx context.Context, _ pullCall) (pullReply, error) {
+		pull: func(ctx context.Context, _ wire.Pull) (wire.PullReply, error) {
 			stalling.Store(true)
-			return pullReply{}, stall(ctx)
+			return wire.PullReply{}, stall(ctx)
 		},
 	}, g.laptop)
 	a := g.laptop.asks("root")

@@ -97,7 +97,7 @@ func (m *model) heal() {
 	m.lost = nil
 	b := m.dealer.held()
 	eventually(m.t, "one board at all members on the roster", func() bool {
-		m.dealer.syncAll(bounded(m.t))
+		m.dealer.peers.SyncAll(bounded(m.t))
 		return !slices.ContainsFunc(m.members, func(s *site) bool {
 			return b.Role(s.self.ID()) == board.Member && !slices.Equal(s.held().Heads(), b.Heads())
 		})
@@ -175,7 +175,7 @@ func (m *model) wantRefused(b *board.Board, stage *board.Stage) {
 		}
 		// Refusals are rationed, and a long run can use the ration up.
 		eventually(m.t, "an answer from "+member.Name, func() bool {
-			answer, err := m.laptop.ask(bounded(m.t), member, request, nil)
+			answer, err := m.laptop.peers.Ask(bounded(m.t), member, request, nil)
 			if err == nil {
 				wantStatus(m.t, answer, round.Refused, round.Retired)
 			}

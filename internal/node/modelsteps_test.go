@@ -44,7 +44,7 @@ func (m *model) change(what string, run func(context.Context) (api.Change, error
 		must(m.dealer.Adopt(bounded(m.t), adopt))
 		m.record("adopt %d records", len(foreign))
 	}
-	written := func() int { v := m.dealer.view(); return v.full.Len() - len(v.foreign) }
+	written := func() int { v := m.dealer.state.View(); return v.Full.Len() - len(v.Foreign) }
 	before := written()
 	change, err := run(m.approving())
 	if err == nil {
@@ -222,7 +222,7 @@ func (m *model) restoreFromSeed() {
 		s.restoreFrom(s.boardFile())
 		m.record("restore %s from its seed", s.name)
 	}
-	if s.run(s != m.laptop).syncAll(bounded(m.t)); s.view().restored {
+	if s.run(s != m.laptop).peers.SyncAll(bounded(m.t)); s.state.View().Restored {
 		must(s.Trust(bounded(m.t), api.None{}))
 	}
 }

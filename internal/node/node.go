@@ -1,21 +1,28 @@
-// Package node is the daemon: it joins the protocol to the store and the
-// network. The same node, short-lived and only dialling out, does the work of
-// a command when no daemon runs.
+// Package node opens a home and wires the parts of a node together. It owns no
+// rule. The same node, short-lived and only dialling out, does the work of a
+// command when no daemon runs.
 package node
 
 import (
-	"context"
 	"errors"
 	"log/slog"
-	"sync"
-	"sync/atomic"
+	"time"
 
+	"msssd/api"
 	"msssd/config"
 	"msssd/crypto/keys"
+	"msssd/internal/admin"
 	"msssd/internal/fault"
 	"msssd/internal/health"
 	"msssd/internal/home"
-	"msssd/internal/store"
+	"msssd/internal/member"
+	"msssd/internal/notify"
+	"msssd/internal/part"
+	"msssd/internal/peering"
+	"msssd/internal/reason"
+	"msssd/internal/requester"
+	"msssd/internal/state"
+	"msssd/internal/work"
 	"msssd/protocol/board"
 )
 
@@ -28,123 +35,119 @@ type Options struct {
 	// Serve makes a daemon. Any other node starts its host only when it needs one.
 	Serve    bool
 	Observer health.Observer // may be nil
+	// Wording words warnings, members' details and the log. Without it they are bare facts.
+	Wording func(error) string
 }
 
-// Node is one open home. It is safe for concurrent use.
+// The parts' operations become the node's under these names.
+type (
+	memberOperations    = member.Operations
+	requesterOperations = requester.Operations
+	adminOperations     = admin.Operations
+	peeringOperations   = peering.Operations
+)
+
+// Node is one open home. It is safe for concurrent use, and has no lock of its own.
 type Node struct {
-	home     home.Home
-	identity *keys.Identity
-	log      *slog.Logger
-	serve    bool
-	readOnly bool
-	observer health.Observer
+	memberOperations
+	requesterOperations
+	adminOperations
+	peeringOperations
 
-	records *store.Board
-	rounds  *store.Rounds
-
-	// Readers take the current view and no lock. A writer holds the lock of its
-	// part from its check to the swap, and viewMu only for the swap itself, so
-	// that catching up never stalls a round.
-	current  atomic.Pointer[view]
-	viewMu   sync.Mutex
-	boardMu  sync.Mutex
-	ledgerMu sync.Mutex
-	// dealing admits one dealer's operation at a time.
-	dealing turnstile
-
-	net      network
-	syncs    syncs
-	shares   shares
-	readings readings
-	own      ownRounds
-	limits   limits
-	notifier *notifier
-
-	// ctx ends at Close, which then waits for every goroutine of spawn.
-	ctx     context.Context
-	cancel  context.CancelFunc
-	spawnMu sync.RWMutex
-	running sync.WaitGroup
+	env       *part.Env
+	state     *state.State
+	peers     *peering.Peers
+	member    *member.Member
+	requester *requester.Requester
+	admin     *admin.Admin
+	notifier  *notify.Notifier
 }
 
 // Open loads a home that has joined a group. The caller holds the home's lock.
 func Open(opts Options) (*Node, error) {
-	n := &Node{
-		home: opts.Home, identity: opts.Seed.Identity(), log: opts.Log, serve: opts.Serve,
-		readOnly: opts.Home.ReadOnly(), observer: opts.Observer, dealing: newTurnstile(),
+	env := opts.env()
+	if env.Daemon && env.ReadOnly {
+		return nil, fault.Because(reason.ReadOnlyDaemon, api.Fields{Path: env.Home.Dir}, "the home %s is read-only, and a daemon must write its audit log there", env.Home.Dir)
 	}
-	if n.log == nil {
-		n.log = slog.New(slog.DiscardHandler)
-	}
-	if n.serve && n.readOnly {
-		return nil, fault.Other.Errorf("the home %s is read-only, and a daemon must write its audit log there: make it writable (`msssd recover` works as it is)", n.home.Dir)
-	}
-	n.ctx, n.cancel = context.WithCancel(context.Background())
-	n.notifier = newNotifier(n.log)
-	n.syncs.warm, n.syncs.paging = make(chan struct{}), newTurnstile()
-	err := n.load(opts.Config)
-	if err == nil && n.serve {
-		err = n.start()
-	}
+	s, err := state.Open(env, opts.Config)
 	if err != nil {
+		return nil, err
+	}
+	n := &Node{env: env, state: s, peers: peering.New(env, s), notifier: notify.New(env.ID(), env.Log)}
+	n.member = member.New(env, s, n.peers)
+	n.peers.AnswerWith(n.member)
+	s.Listen(state.Listeners{Board: n.boardChanged, Audit: n.notifier.Tell})
+	if n.requester, err = requester.Open(env, s, n.peers, n.member); err != nil {
 		return nil, errors.Join(err, n.Close())
+	}
+	n.admin = admin.New(env, s, n.peers, n.requester)
+	n.memberOperations, n.requesterOperations = n.member.Operations(), n.requester.Operations()
+	n.adminOperations, n.peeringOperations = n.admin.Operations(), n.peers.Operations()
+	if env.Daemon {
+		if err := n.start(); err != nil {
+			return nil, errors.Join(err, n.Close())
+		}
 	}
 	return n, nil
 }
 
+func (opts Options) env() *part.Env {
+	env := &part.Env{
+		Home: opts.Home, Identity: opts.Seed.Identity(), Daemon: opts.Serve, ReadOnly: opts.Home.ReadOnly(),
+		Life: work.NewLife(), Log: opts.Log, Explain: opts.Wording, Observer: opts.Observer,
+	}
+	if env.Log == nil {
+		env.Log = slog.New(slog.DiscardHandler)
+	}
+	if env.Explain == nil {
+		env.Explain = error.Error
+	}
+	return env
+}
+
+func (n *Node) boardChanged(added []*board.Entry) {
+	n.peers.AdmitRoster()
+	if n.env.Daemon {
+		n.member.CheckShares(added)
+	}
+}
+
 // start begins a daemon's work.
 func (n *Node) start() error {
-	host, err := n.host()
+	host, err := n.peers.Host()
 	if err != nil {
 		return err
 	}
-	b := n.view().board
-	n.log.Info("serving", "name", b.NameOf(n.id()), "role", b.Role(n.id()).String(), "group", b.Group().String(),
+	b := n.state.View().Board
+	n.env.Log.Info("serving", "name", b.NameOf(n.env.ID()), "role", b.Role(n.env.ID()).String(), "group", b.Group().String(),
 		"records", b.Len(), "addresses", host.Addrs())
-	n.logShareFaults(b.Epochs())
-	n.spawn(n.maintain)
+	n.member.CheckShares(b.Epochs())
+	n.env.Life.Go(n.peers.KeepInSync)
+	n.env.Life.Go(n.forgetOldRounds)
 	return nil
 }
 
-// Reload applies the settings that can change while a node runs.
-func (n *Node) Reload(next config.Config) {
-	n.update(func(v *view) {
-		next.Network = v.config.Network
-		v.config = next
-	})
-	n.admitRoster()
+// forgetOldRounds does so soon after the start, and then every hour.
+func (n *Node) forgetOldRounds() {
+	for wait := 10 * time.Second; work.Pause(n.env.Life.Context(), wait); wait = time.Hour {
+		if err := errors.Join(n.state.Prune(), n.requester.DropStale()); err != nil {
+			n.env.Log.Warn("cannot forget old rounds", n.env.Cause(err))
+		}
+	}
 }
+
+// Reload applies the settings that can change while a node runs.
+func (n *Node) Reload(next config.Config) { n.state.Configure(next) }
+
+// Changed returns a channel that is closed at the next change to the board, the
+// waiting rounds or the config.
+func (n *Node) Changed() <-chan struct{} { return n.state.View().Outdated() }
 
 // Close stops the node and releases its files.
 func (n *Node) Close() error {
-	n.spawnMu.Lock()
-	n.cancel()
-	n.spawnMu.Unlock()
-	err := n.closeHost()
-	n.running.Wait()
-	n.notifier.close()
-	if n.rounds != nil {
-		err = errors.Join(err, n.rounds.Close())
-	}
-	if n.records != nil {
-		err = errors.Join(err, n.records.Close())
-	}
-	return err
-}
-
-// spawn runs work in the background, unless the node is closing.
-func (n *Node) spawn(work func()) {
-	n.spawnMu.RLock()
-	defer n.spawnMu.RUnlock()
-	if n.ctx.Err() == nil {
-		n.running.Go(work)
-	}
-}
-
-func (n *Node) id() keys.ID { return n.identity.ID() }
-
-func (n *Node) isDealer(b *board.Board) bool { return b.Dealer().ID() == n.id() }
-
-func (n *Node) errReadOnly() error {
-	return fault.Other.Errorf("the home %s is read-only: make it writable, and run the command again", n.home.Dir)
+	n.env.Life.End()
+	err := n.peers.Close()
+	n.env.Life.Wait()
+	n.notifier.Close()
+	return errors.Join(err, n.state.Close())
 }

@@ -7,6 +7,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/peering"
 )
 
 func TestRestoredMembersDoNotVouchForEachOther(t *testing.T) {
@@ -21,10 +22,10 @@ func TestRestoredMembersDoNotVouchForEachOther(t *testing.T) {
 	}
 	g.m(1).restoreFrom(old).daemon()
 	g.m(2).restoreFrom(old).daemon()
-	eventually(t, "a sync with m2", func() bool { return len(g.m(1).syncAll(bounded(t))) == 1 })
+	eventually(t, "a sync with m2", func() bool { return len(g.m(1).peers.SyncAll(bounded(t))) == 1 })
 	g.dealer.restoreFrom(old).daemon()
 	eventually(t, "a sync with the dealer", func() bool {
-		return g.m(1).syncWith(bounded(t), g.dealer.peerKey(), patience{hello: hangLimit, stall: hangLimit}) == nil
+		return g.m(1).peers.SyncWith(bounded(t), g.dealer.peerKey(), peering.Patience{Hello: hangLimit, Stall: hangLimit}) == nil
 	})
 	wantText(t, g.m(1).statusWarnings(), "was restored")
 	a := g.laptop.asks("leaked")
@@ -82,7 +83,7 @@ func TestADrillFindsAMemberThatMoved(t *testing.T) {
 	g := startGroup(t, 2)
 	g.deal("root", automatic(2, "laptop"))
 	g.m(2).cfg.Network.Listen = freeAddress(t)
-	g.m(2).daemon().syncAll(bounded(t))
+	g.m(2).daemon().peers.SyncAll(bounded(t))
 	if drill := must(g.laptop.Drill(bounded(t), api.DrillRequest{})); drill[0].Margin != 0 {
 		t.Fatalf("the drill gave %+v", drill)
 	}

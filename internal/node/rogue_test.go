@@ -9,7 +9,9 @@ import (
 
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/admin"
 	"msssd/internal/codec"
+	"msssd/internal/wire"
 	"msssd/p2p"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -20,8 +22,8 @@ import (
 type mischief struct {
 	// ask returns the answer to a request.
 	ask   func(context.Context, *round.Request) ([]byte, error)
-	hello func(context.Context) (helloReply, error)
-	pull  func(context.Context, pullCall) (pullReply, error)
+	hello func(context.Context) (wire.HelloReply, error)
+	pull  func(context.Context, wire.Pull) (wire.PullReply, error)
 	// silent makes it accept every call and never reply.
 	silent bool
 	gossip func([]byte)
@@ -30,7 +32,7 @@ type mischief struct {
 // rogue holds a site's key and address on a bare host.
 type rogue struct {
 	*site
-	wire *p2p.Host
+	host *p2p.Host
 }
 
 // goRogue replaces the site's daemon with a host that admits only peers.
@@ -40,17 +42,17 @@ func (s *site) goRogue(m mischief, peers ...*site) *rogue {
 	opts := p2p.Options{
 		Key: s.self.TransportKey(), Group: s.held().Group().String(), Serve: true, Listen: s.cfg.Network.Listen,
 		Handle: func(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
-			switch c := must(codec.Decode[call](raw)); {
+			switch c := must(codec.Decode[wire.Call](raw)); {
 			case m.silent:
 				return nil, stall(ctx)
 			case c.Ask != nil && m.ask != nil:
-				return encodeReply(m.ask(ctx, must(round.VerifyRequest(honest.view().full, c.Ask.Request))))
+				return wire.EncodeReply(m.ask(ctx, must(round.VerifyRequest(honest.state.View().Full, c.Ask.Request))))
 			case c.Hello != nil && m.hello != nil:
-				return encodeReply(m.hello(ctx))
+				return wire.EncodeReply(m.hello(ctx))
 			case c.Pull != nil && m.pull != nil:
-				return encodeReply(m.pull(ctx, *c.Pull))
+				return wire.EncodeReply(m.pull(ctx, *c.Pull))
 			}
-			return honest.handle(ctx, from, raw)
+			return honest.peers.Handle(ctx, from, raw)
 		},
 		Validate: func(_ p2p.Key, message []byte) p2p.Verdict {
 			if m.gossip != nil {
@@ -74,17 +76,24 @@ func stall(ctx context.Context) error {
 }
 
 // claims has a rogue say that it holds these heads.
-func claims(heads ...board.CID) func(context.Context) (helloReply, error) {
-	return func(context.Context) (helloReply, error) { return helloReply{Heads: heads}, nil }
+func claims(heads ...board.CID) func(context.Context) (wire.HelloReply, error) {
+	return func(context.Context) (wire.HelloReply, error) { return wire.HelloReply{Heads: heads}, nil }
 }
 
-func encodeCall(c call) []byte {
-	c.Version = wireVersion
-	return codec.Encode(c)
+func encodeCall(c wire.Call) []byte { return c.Encode() }
+
+// servePull returns the page that the site would honestly send.
+func (s *site) servePull(pull wire.Pull) (wire.PullReply, error) {
+	// Under a key of its own, since the caller's turn may be taken.
+	raw, err := s.peers.Handle(s.t.Context(), s.peerKey(), encodeCall(wire.Call{Pull: &pull}))
+	if err != nil {
+		return wire.PullReply{}, err
+	}
+	return must(codec.Decode[wire.Reply[wire.PullReply]](raw)).Body, nil
 }
 
-func (r *rogue) calls(to *site, c call) ([]byte, error) {
-	return r.wire.Call(bounded(r.t), to.peerKey(), encodeCall(c))
+func (r *rogue) calls(to *site, c wire.Call) ([]byte, error) {
+	return r.host.Call(bounded(r.t), to.peerKey(), encodeCall(c))
 }
 
 func (r *rogue) requests(from *site, request *round.Request) *round.Answer {
@@ -94,12 +103,12 @@ func (r *rogue) requests(from *site, request *round.Request) *round.Answer {
 	return r.answerIn(raw)
 }
 
-func asking(request *round.Request, seen *round.Status) call {
-	return call{Ask: &askCall{Request: request.Bytes(), Seen: seen}}
+func asking(request *round.Request, seen *round.Status) wire.Call {
+	return wire.Call{Ask: &wire.Ask{Request: request.Bytes(), Seen: seen}}
 }
 
 func (s *site) answerIn(raw []byte) *round.Answer {
-	return must(round.VerifyAnswer(s.held(), must(codec.Decode[reply[[]byte]](raw)).Body))
+	return must(round.VerifyAnswer(s.held(), must(codec.Decode[wire.Reply[[]byte]](raw)).Body))
 }
 
 func (s *site) newRequest(stage *board.Stage) *round.Request {
@@ -171,11 +180,11 @@ func (s *site) releases(request *round.Request, shadow []byte) []byte {
 
 // shareSeedNow returns the seed of the current epoch, from the dealer's home.
 func (g *testGroup) shareSeedNow() msss.ShareSeed {
-	return *must(g.dealer.shareSeed(g.dealer.held().Current().CID))
+	return *must(admin.SeedsOf(g.dealer.dir, g.dealer.self).Get(g.dealer.held().Current().CID))
 }
 
 func (g *testGroup) shadowOf(stage *board.Stage, j int) []byte {
-	dealt := must(g.dealer.dealt(g.dealer.held(), stage.CID))
+	dealt := must(g.dealer.state.Dealt(g.dealer.held(), stage.CID))
 	return must(dealt.Shadow(j, g.shareSeedNow().Share(j))).Bytes()
 }
 
@@ -203,7 +212,7 @@ func (g *testGroup) stageBodyUnder(policy board.Policy, seed msss.ShareSeed, nam
 func (g *testGroup) write(body board.Body) board.CID {
 	g.t.Helper()
 	record := signOn(g.dealer.held(), g.dealer.self, body)
-	check(g.t, g.dealer.writeRecords(g.dealer.held(), []*board.Record{record}))
+	check(g.t, g.dealer.state.Write(g.dealer.held(), []*board.Record{record}))
 	return record.CID()
 }
 
@@ -216,5 +225,5 @@ func (g *testGroup) publish(body board.Body) board.CID {
 }
 
 func (s *site) bodyOf(id board.CID) board.Body {
-	return must(board.Verify(s.held().Dealer().Public, must(s.records.Raw(id)))).Body()
+	return must(board.Verify(s.held().Dealer().Public, must(s.state.Records().Raw(id)))).Body()
 }

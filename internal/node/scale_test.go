@@ -59,7 +59,7 @@ func settle(t *testing.T, limit usage) (now usage) {
 func (g *testGroup) quiet() *testGroup {
 	for _, s := range g.everyone() {
 		if s.logged = nil; s.Node != nil {
-			s.run(s.serve)
+			s.run(s.env.Daemon)
 		}
 	}
 	return g

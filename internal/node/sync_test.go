@@ -5,12 +5,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"msssd/api"
+	"msssd/internal/peering"
+	"msssd/internal/state"
+	"msssd/internal/wire"
 	"msssd/protocol/board"
 )
 
@@ -46,7 +50,7 @@ func TestFirstAnswerComesAfterTheFetch(t *testing.T) {
 }
 
 // bulky is a secret of which two fit a page.
-func bulky(name string) []byte { return bytes.Repeat([]byte(name), pageSize*2/5/len(name)) }
+func bulky(name string) []byte { return bytes.Repeat([]byte(name), state.PageSize*2/5/len(name)) }
 
 func TestCatchUpGoesByPages(t *testing.T) {
 	t.Parallel()
@@ -58,9 +62,9 @@ func TestCatchUpGoesByPages(t *testing.T) {
 	source := g.m(1).command()
 	g.dealer.carryTo(source)
 	var pages, records atomic.Int32
-	source.goRogue(mischief{pull: func(_ context.Context, pull pullCall) (pullReply, error) {
+	source.goRogue(mischief{pull: func(_ context.Context, pull wire.Pull) (wire.PullReply, error) {
 		page, err := source.servePull(pull)
-		if size := len(slices.Concat(page.Records...)); size > pageSize {
+		if size := len(slices.Concat(page.Records...)); size > state.PageSize {
 			t.Errorf("a page has %d bytes", size)
 		}
 		pages.Add(1)
@@ -68,7 +72,7 @@ func TestCatchUpGoesByPages(t *testing.T) {
 		return page, err
 	}}, g.laptop)
 
-	check(t, g.laptop.syncWith(bounded(t), source.peerKey(), patience{hello: hangLimit, stall: hangLimit}))
+	check(t, g.laptop.peers.SyncWith(bounded(t), source.peerKey(), peering.Patience{Hello: hangLimit, Stall: hangLimit}))
 	if pages.Load() != 4 || records.Load() != 7 {
 		t.Errorf("7 records came as %d in %d pages, want 4 pages", records.Load(), pages.Load())
 	}
@@ -84,19 +88,19 @@ func TestAPeerThatStallsOnItsTurnStopsNoCatchUp(t *testing.T) {
 	}
 	liar, stalling := g.m(1).command(), make(chan struct{})
 	g.dealer.carryTo(liar, g.m(2).command())
-	liar.goRogue(mischief{pull: func(ctx context.Context, pull pullCall) (pullReply, error) {
+	liar.goRogue(mischief{pull: func(ctx context.Context, pull wire.Pull) (wire.PullReply, error) {
 		if pull.After == nil {
 			return liar.servePull(pull)
 		}
 		close(stalling)
-		return pullReply{}, stall(ctx)
+		return wire.PullReply{}, stall(ctx)
 	}}, g.laptop)
-	patient := patience{hello: 2 * hangLimit, stall: 2 * hangLimit}
-	g.laptop.spawn(func() { _ = g.laptop.syncWith(g.laptop.ctx, liar.peerKey(), patient) })
+	patient := peering.Patience{Hello: 2 * hangLimit, Stall: 2 * hangLimit}
+	g.laptop.env.Life.Go(func() { _ = g.laptop.peers.SyncWith(g.laptop.env.Life.Context(), liar.peerKey(), patient) })
 	<-stalling
 
 	g.m(2).goRogue(mischief{}, g.laptop)
-	check(t, g.laptop.syncWith(bounded(t), g.m(2).peerKey(), patient))
+	check(t, g.laptop.peers.SyncWith(bounded(t), g.m(2).peerKey(), patient))
 	g.laptop.wantStored(g.dealer.held().Len())
 	g.laptop.stop()
 }
@@ -135,39 +139,39 @@ func TestDivergedBranchesMergeOverSeveralPages(t *testing.T) {
 
 func TestBadPagesEndTheSync(t *testing.T) {
 	t.Parallel()
-	type pager func(ctx context.Context, held [][]byte, number int) (pullReply, error)
+	type pager func(ctx context.Context, held [][]byte, number int) (wire.PullReply, error)
 	for name, c := range map[string]struct {
 		pull pager
 		want string
 	}{
-		"the same page for ever": {func(_ context.Context, held [][]byte, _ int) (pullReply, error) {
-			return pullReply{held, true}, nil
+		"the same page for ever": {func(_ context.Context, held [][]byte, _ int) (wire.PullReply, error) {
+			return wire.PullReply{Records: held, More: true}, nil
 		}, "its pages do not advance"},
-		"pages in a circle": {func(_ context.Context, held [][]byte, number int) (pullReply, error) {
-			return pullReply{[][]byte{held[number%len(held)]}, true}, nil
+		"pages in a circle": {func(_ context.Context, held [][]byte, number int) (wire.PullReply, error) {
+			return wire.PullReply{Records: [][]byte{held[number%len(held)]}, More: true}, nil
 		}, "its pages do not advance"},
-		"empty pages for ever": {func(context.Context, [][]byte, int) (pullReply, error) {
-			return pullReply{More: true}, nil
+		"empty pages for ever": {func(context.Context, [][]byte, int) (wire.PullReply, error) {
+			return wire.PullReply{More: true}, nil
 		}, "it withheld records"},
-		"an oversized record": {func(context.Context, [][]byte, int) (pullReply, error) {
-			return pullReply{[][]byte{make([]byte, board.MaxRecord+1)}, true}, nil
+		"an oversized record": {func(context.Context, [][]byte, int) (wire.PullReply, error) {
+			return wire.PullReply{Records: [][]byte{make([]byte, board.MaxRecord+1)}, More: true}, nil
 		}, "over the limit of 4 MiB"},
-		"an oversized page": {func(context.Context, [][]byte, int) (pullReply, error) {
-			return pullReply{[][]byte{make([]byte, 3<<20), make([]byte, 3<<20)}, true}, nil
+		"an oversized page": {func(context.Context, [][]byte, int) (wire.PullReply, error) {
+			return wire.PullReply{Records: [][]byte{make([]byte, 3<<20), make([]byte, 3<<20)}, More: true}, nil
 		}, "over the size limit"},
-		"too many records": {func(context.Context, [][]byte, int) (pullReply, error) {
-			return pullReply{make([][]byte, 1<<16+1), true}, nil
+		"too many records": {func(context.Context, [][]byte, int) (wire.PullReply, error) {
+			return wire.PullReply{Records: make([][]byte, 1<<16+1), More: true}, nil
 		}, "65536"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			g := foundGroup(t, 1)
-			held := must(g.dealer.readPage(g.dealer.held().Entries()))
+			held := must(g.dealer.state.ReadPage(g.dealer.held().Entries()))
 			var pages atomic.Int32
-			g.m(1).goRogue(mischief{hello: claims(board.CID{1}), pull: func(ctx context.Context, _ pullCall) (pullReply, error) {
+			g.m(1).goRogue(mischief{hello: claims(board.CID{1}), pull: func(ctx context.Context, _ wire.Pull) (wire.PullReply, error) {
 				return c.pull(ctx, held, int(pages.Add(1)-1))
 			}}, g.laptop)
-			wantError(t, g.laptop.syncWith(bounded(t), g.m(1).peerKey(), patience{hello: hangLimit, stall: hangLimit}), c.want)
+			wantError(t, g.laptop.peers.SyncWith(bounded(t), g.m(1).peerKey(), peering.Patience{Hello: hangLimit, Stall: hangLimit}), c.want)
 			if int(pages.Load()) > len(held)+1 {
 				t.Errorf("it took %d pages", pages.Load())
 			}
@@ -179,10 +183,10 @@ func TestBadPagesEndTheSync(t *testing.T) {
 func TestStalledSyncEnds(t *testing.T) {
 	t.Parallel()
 	g := foundGroup(t, 1)
-	g.m(1).goRogue(mischief{hello: claims(board.CID{1}), pull: func(ctx context.Context, _ pullCall) (pullReply, error) {
-		return pullReply{}, stall(ctx)
+	g.m(1).goRogue(mischief{hello: claims(board.CID{1}), pull: func(ctx context.Context, _ wire.Pull) (wire.PullReply, error) {
+		return wire.PullReply{}, stall(ctx)
 	}}, g.laptop)
-	if err := g.laptop.syncWith(bounded(t), g.m(1).peerKey(), patience{hello: hangLimit, stall: 50 * time.Millisecond}); !errors.Is(err, context.Canceled) {
+	if err := g.laptop.peers.SyncWith(bounded(t), g.m(1).peerKey(), peering.Patience{Hello: hangLimit, Stall: 50 * time.Millisecond}); !errors.Is(err, context.Canceled) {
 		t.Fatalf("the sync ended with %v, and not by its own patience", err)
 	}
 }
@@ -190,7 +194,7 @@ func TestStalledSyncEnds(t *testing.T) {
 func TestDealerDoesNotCountAMemberThatRefusesItsRecord(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 2)
-	check(t, g.m(2).records.Close())
+	check(t, g.m(2).state.Records().(io.Closer).Close())
 	change := must(g.dealer.Deal(bounded(t), api.DealRequest{Stage: "root", Secret: secretFor("root"), Terms: automatic(1, "laptop")}))
 	if !slices.Equal(change.Spread.Holders, []string{"m1"}) || !slices.Equal(change.Spread.Missing, []string{"m2"}) {
 		t.Fatalf("the deal reports %+v", change.Spread)

@@ -38,7 +38,7 @@ func (g *testGroup) wantAnswers(asker *site, stage board.CID, kind round.Kind, w
 	g.t.Helper()
 	request := asker.newRequest(g.dealer.held().Stage(stage))
 	for _, m := range g.members {
-		answer, err := asker.ask(bounded(g.t), board.NodeOf(m.ownCard()), request, nil)
+		answer, err := asker.peers.Ask(bounded(g.t), board.NodeOf(m.ownCard()), request, nil)
 		check(g.t, err)
 		wantStatus(g.t, answer, kind, why)
 	}

@@ -1,12 +1,14 @@
 package node
 
 import (
+	"io"
 	"strings"
 	"testing"
 	"time"
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/wire"
 	"msssd/protocol/round"
 )
 
@@ -61,7 +63,7 @@ func TestDelayedReleaseSyncsFirst(t *testing.T) {
 			request := g.laptop.newRequest(g.deal("root", delayed(automatic(1, "laptop"), time.Second)))
 			cutOff := g.m(2).command()
 			ask := func(m *site, seen *round.Status) *round.Answer {
-				return m.answerIn(must(m.handle(bounded(t), g.laptop.peerKey(), encodeCall(asking(request, seen)))))
+				return m.answerIn(must(m.peers.Handle(bounded(t), g.laptop.peerKey(), encodeCall(asking(request, seen)))))
 			}
 			first := ask(cutOff, nil)
 			wantStatus(t, first, round.Pending, round.Delay)
@@ -90,10 +92,10 @@ func TestReplayedVetoStaysLifted(t *testing.T) {
 	a.abandon()
 	g.laptop.stop()
 	must(m1.Veto(bounded(t), api.VetoRequest{ID: id}))
-	veto := m1.view().ledger.Vetoes(m1.held())[0].Bytes()
+	veto := m1.state.View().Ledger.Vetoes(m1.held())[0].Bytes()
 	must(m1.Veto(bounded(t), api.VetoRequest{ID: id, Lift: true}))
 
-	_, err := g.m(2).goRogue(mischief{}, m1).calls(m1.daemon(), call{Push: &pushCall{Notices: [][]byte{veto}}})
+	_, err := g.m(2).goRogue(mischief{}, m1).calls(m1.daemon(), wire.Call{Push: &wire.Push{Notices: [][]byte{veto}}})
 	check(t, err)
 	if m1.vetoesHeld() != 0 {
 		t.Fatal("a replay brought the veto back")
@@ -114,7 +116,7 @@ func TestNothingIsReleasedWithoutAnAuditEntry(t *testing.T) {
 	released := len(g.m(2).daemon().audited("released"))
 
 	// Every write fails on a closed database, as on a full disk.
-	check(t, g.m(2).rounds.Close())
+	check(t, g.m(2).state.AuditLog().(io.Closer).Close())
 	g.laptop.command()
 	for _, stage := range []string{"boot", "root"} {
 		g.laptop.asks(stage).fails(fault.Refused, "m2  refused: it cannot write its audit log")

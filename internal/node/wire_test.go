@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/hex"
-	"flag"
 	"maps"
 	"os"
 	"path/filepath"
@@ -14,54 +13,10 @@ import (
 	"time"
 
 	"msssd/internal/codec"
+	"msssd/internal/wire"
 	"msssd/p2p"
-	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
-
-var updateGolden = flag.Bool("update", false, "rewrite the golden files")
-
-// golden checks that a message has the encoding in its file, and that the file decodes.
-func golden[Message any](t *testing.T, name string, message Message) {
-	t.Helper()
-	path, encoded := filepath.Join("testdata", "wire", name+".hex"), codec.Encode(message)
-	if *updateGolden {
-		check(t, os.WriteFile(path, []byte(hex.EncodeToString(encoded)+"\n"), 0o644))
-	}
-	want := must(hex.DecodeString(strings.TrimSpace(string(must(os.ReadFile(path))))))
-	if !bytes.Equal(encoded, want) {
-		t.Errorf("%s is encoded as\n%x, want\n%x", name, encoded, want)
-	}
-	if _, err := codec.DecodeVersioned[Message](want, wireVersion); err != nil {
-		t.Errorf("%s: %v", name, err)
-	}
-}
-
-// Records and notices are opaque here; their own packages pin them.
-func TestWireGolden(t *testing.T) {
-	request, record, notice, peer := []byte("request"), []byte("record"), []byte("notice"), []byte("peer")
-	for name, c := range map[string]call{
-		"ask":       {Ask: &askCall{Request: request}},
-		"ask-again": {Ask: &askCall{Request: request, Seen: &round.Status{Kind: round.Pending, Why: round.Delay, Approved: true, Until: 1700000000}}},
-		"hello":     {Hello: &helloCall{Notices: digest([]round.ID{{1}}), Peers: digest([][]byte{peer})}},
-		"pull":      {Pull: &pullCall{Have: []board.CID{{1}, {2}}}},
-		"pull-next": {Pull: &pullCall{Have: []board.CID{{1}}, After: &board.CID{3}}},
-		"fetch":     {Fetch: &fetchCall{Notices: []round.ID{{4}}}},
-		"push":      {Push: &pushCall{Records: [][]byte{record}, Notices: [][]byte{notice}, Peers: [][]byte{peer}}},
-		"drill":     {Drill: &round.Drill{Nonce: [32]byte{5}, Stages: []board.CID{{6}}}},
-	} {
-		c.Version = wireVersion
-		golden(t, name, c)
-	}
-	golden(t, "ask-reply", reply[[]byte]{wireVersion, []byte("answer")})
-	golden(t, "hello-reply", reply[helloReply]{wireVersion, helloReply{Heads: []board.CID{{1}}, Clock: 1700000000000}})
-	golden(t, "hello-reply-differs", reply[helloReply]{wireVersion, helloReply{Heads: []board.CID{{1}}, Notices: &[]round.ID{}, Peers: &[][]byte{peer}}})
-	golden(t, "pull-reply", reply[pullReply]{wireVersion, pullReply{Records: [][]byte{record}, More: true}})
-	golden(t, "fetch-reply", reply[[][]byte]{wireVersion, [][]byte{notice}})
-	golden(t, "push-reply", reply[bool]{wireVersion, true})
-	golden(t, "gossip-record", rumour{Version: wireVersion, Record: record})
-	golden(t, "gossip-notice", rumour{Version: wireVersion, Notice: notice})
-}
 
 // fuzzScene is a member with no peer in reach, and the signed things that a
 // fuzzer cannot make. Keys are new in every process, so inputs name those
@@ -79,7 +34,7 @@ func newFuzzScene(f *testing.F) fuzzScene {
 	member.isolate(g.everyone()...)
 	g.dealer.carryTo(member.command())
 	waiting := g.laptop.newRequest(root)
-	for _, path := range must(filepath.Glob("testdata/wire/*.hex")) {
+	for _, path := range must(filepath.Glob("../wire/testdata/*.hex")) {
 		f.Add(must(hex.DecodeString(strings.TrimSpace(string(must(os.ReadFile(path)))))))
 	}
 	return fuzzScene{g, member, map[string][]byte{
@@ -88,7 +43,7 @@ func newFuzzScene(f *testing.F) fuzzScene {
 		"others":  g.m(2).newRequest(boot).Bytes(),
 		"notice":  vetoBy(g.m(2), member.held(), waiting),
 		"end":     round.NewEnd(g.laptop.self, root.Group, waiting, true).Bytes(),
-		"record":  must(member.records.Raw(root.CID)),
+		"record":  must(member.state.Records().Raw(root.CID)),
 		"forged":  signOn(member.held(), g.m(2).self, g.stageBody(g.shareSeedNow(), "forged", 1, []byte("x"))).Bytes(),
 	}}
 }
@@ -110,7 +65,7 @@ func (s fuzzScene) unharmed(t *testing.T) {
 	}
 	for _, stage := range []string{"boot", "root"} {
 		for _, requester := range []*site{s.laptop, s.m(2)} {
-			if len(must(s.member.rounds.Releases(requester.self.ID(), stage, 1))) > 0 {
+			if len(must(s.member.state.AuditLog().Releases(requester.self.ID(), stage, 1))) > 0 {
 				t.Fatalf("%s was released to %s", stage, requester.name)
 			}
 		}
@@ -120,20 +75,20 @@ func (s fuzzScene) unharmed(t *testing.T) {
 func FuzzHandle(f *testing.F) {
 	s := newFuzzScene(f)
 	for name := range s.signed {
-		f.Add(encodeCall(call{Ask: &askCall{Request: []byte(name)}}))
-		f.Add(encodeCall(call{Push: &pushCall{Records: [][]byte{[]byte(name)}}}))
-		f.Add(encodeCall(call{Push: &pushCall{Notices: [][]byte{[]byte(name)}}}))
+		f.Add(encodeCall(wire.Call{Ask: &wire.Ask{Request: []byte(name)}}))
+		f.Add(encodeCall(wire.Call{Push: &wire.Push{Records: [][]byte{[]byte(name)}}}))
+		f.Add(encodeCall(wire.Call{Push: &wire.Push{Notices: [][]byte{[]byte(name)}}}))
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		raw = s.expand(raw)
 		// A call that says what it has seen is held, rightly, until its caller leaves.
 		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
 		defer cancel()
-		if answer, err := s.member.handle(ctx, s.laptop.peerKey(), raw); err == nil {
-			if c, err := codec.DecodeTrusted[call](raw); err != nil || !bytes.Equal(encodeCall(c), raw) {
+		if answer, err := s.member.peers.Handle(ctx, s.laptop.peerKey(), raw); err == nil {
+			if c, err := codec.DecodeTrusted[wire.Call](raw); err != nil || !bytes.Equal(encodeCall(c), raw) {
 				t.Fatalf("a second encoding of a call was served: %v", err)
 			}
-			if _, err := codec.DecodeTrusted[reply[any]](answer); err != nil || len(answer) > p2p.MaxMessage {
+			if _, err := codec.DecodeTrusted[wire.Reply[any]](answer); err != nil || len(answer) > p2p.MaxMessage {
 				t.Fatalf("a reply of %d bytes: %v", len(answer), err)
 			}
 		}
@@ -144,19 +99,19 @@ func FuzzHandle(f *testing.F) {
 func FuzzGossip(f *testing.F) {
 	s := newFuzzScene(f)
 	for name := range s.signed {
-		f.Add(codec.Encode(rumour{Version: wireVersion, Record: []byte(name)}))
-		f.Add(codec.Encode(rumour{Version: wireVersion, Notice: []byte(name)}))
+		f.Add(codec.Encode(wire.Rumour{Version: wire.Version, Record: []byte(name)}))
+		f.Add(codec.Encode(wire.Rumour{Version: wire.Version, Notice: []byte(name)}))
 	}
 	f.Fuzz(func(t *testing.T, raw []byte) {
 		raw = s.expand(raw)
-		if s.member.validate(s.laptop.peerKey(), raw) == p2p.Accept {
+		if s.member.peers.Validate(s.laptop.peerKey(), raw) == p2p.Accept {
 			isNews := func(name string) bool {
-				return bytes.Equal(raw, codec.Encode(rumour{Version: wireVersion, Notice: s.signed[name]}))
+				return bytes.Equal(raw, codec.Encode(wire.Rumour{Version: wire.Version, Notice: s.signed[name]}))
 			}
 			if !slices.ContainsFunc([]string{"request", "notice", "end"}, isNews) {
 				t.Fatal("it passes on what nobody signed")
 			}
-			if s.member.validate(s.laptop.peerKey(), raw) == p2p.Accept {
+			if s.member.peers.Validate(s.laptop.peerKey(), raw) == p2p.Accept {
 				t.Fatal("it passes a message on twice")
 			}
 		}
@@ -168,26 +123,26 @@ func TestGossipVerdicts(t *testing.T) {
 	t.Parallel()
 	g := foundGroup(t, 1)
 	stage := g.deal("root", manual(1, "laptop"))
-	record, request := must(g.dealer.records.Raw(stage.CID)), g.laptop.newRequest(stage).Bytes()
-	orphan := must(g.dealer.records.Raw(g.deal("next", manual(1)).CID))
+	record, request := must(g.dealer.state.Records().Raw(stage.CID)), g.laptop.newRequest(stage).Bytes()
+	orphan := must(g.dealer.state.Records().Raw(g.deal("next", manual(1)).CID))
 	member := g.m(1).command()
 	for _, step := range []struct {
-		what string
-		rumour
-		want p2p.Verdict
+		what   string
+		rumour wire.Rumour
+		want   p2p.Verdict
 	}{
-		{"a request ahead of its stage", rumour{wireVersion, nil, request}, p2p.Ignore},
-		{"a record ahead of its parent", rumour{wireVersion, orphan, nil}, p2p.Ignore},
-		{"a later version", rumour{wireVersion + 1, record, nil}, p2p.Ignore},
-		{"nothing", rumour{Version: wireVersion}, p2p.Reject},
-		{"two things", rumour{wireVersion, record, request}, p2p.Reject},
-		{"a record", rumour{wireVersion, record, nil}, p2p.Accept},
-		{"the record again", rumour{wireVersion, record, nil}, p2p.Ignore},
-		{"a forged request", rumour{wireVersion, nil, resigned(request, member.self)}, p2p.Reject},
-		{"a request", rumour{wireVersion, nil, request}, p2p.Accept},
-		{"the request again", rumour{wireVersion, nil, request}, p2p.Ignore},
+		{"a request ahead of its stage", wire.Rumour{Version: wire.Version, Notice: request}, p2p.Ignore},
+		{"a record ahead of its parent", wire.Rumour{Version: wire.Version, Record: orphan}, p2p.Ignore},
+		{"a later version", wire.Rumour{Version: wire.Version + 1, Record: record}, p2p.Ignore},
+		{"nothing", wire.Rumour{Version: wire.Version}, p2p.Reject},
+		{"two things", wire.Rumour{Version: wire.Version, Record: record, Notice: request}, p2p.Reject},
+		{"a record", wire.Rumour{Version: wire.Version, Record: record}, p2p.Accept},
+		{"the record again", wire.Rumour{Version: wire.Version, Record: record}, p2p.Ignore},
+		{"a forged request", wire.Rumour{Version: wire.Version, Notice: resigned(request, member.self)}, p2p.Reject},
+		{"a request", wire.Rumour{Version: wire.Version, Notice: request}, p2p.Accept},
+		{"the request again", wire.Rumour{Version: wire.Version, Notice: request}, p2p.Ignore},
 	} {
-		if got := member.validate(g.laptop.peerKey(), codec.Encode(step.rumour)); got != step.want {
+		if got := member.peers.Validate(g.laptop.peerKey(), codec.Encode(step.rumour)); got != step.want {
 			t.Errorf("%s: verdict %d, want %d", step.what, got, step.want)
 		}
 	}

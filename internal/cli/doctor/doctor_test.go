@@ -12,7 +12,6 @@ import (
 	"msssd/api"
 	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
-	"msssd/internal/health"
 	"msssd/internal/reason"
 	"msssd/internal/socket"
 )
@@ -41,7 +40,7 @@ func TestFindings(t *testing.T) {
 		"clock problem the clock of m2 is 1h0m0s ahead":  skewed(time.Hour, 0),
 		"clock problem this machine's clock is 6m0s beh": skewed(6*time.Minute, 6*time.Minute+time.Second),
 		"board warning this node holds":                  {member, []api.Probe{{Name: "m2", Behind: true, Skew: 40 * time.Second, Latency: time.Minute}}},
-		"share problem BAD SHARE":                        {status: api.Status{Role: "member", PID: 7, Warnings: []string{health.BadSharePrefix + "epoch 2"}}},
+		"share problem BAD SHARE":                        {status: api.Status{Role: "member", PID: 7, Warnings: []string{"BAD SHARE: epoch 2"}}},
 		"share problem epoch 2":                          {status: api.Status{Role: "member", PID: 7, Warnings: []string{"worded"}, Problems: []api.Problem{{Reason: api.BadShare, Fact: "epoch 2"}}}},
 		"node problem m1 is no longer":                   {status: api.Status{Name: "m1", Role: "none", Warnings: []string{"shut out"}}},
 	} {

@@ -2,11 +2,11 @@ package doctor
 
 import (
 	"cmp"
+	"strings"
 
 	"msssd/api"
 	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
-	"msssd/internal/health"
 )
 
 // remedy is the next step of a problem, or fallback if its reason has none.
@@ -25,7 +25,7 @@ func warnings(status api.Status) []api.Problem {
 	}
 	problems := make([]api.Problem, len(status.Warnings))
 	for i, sentence := range status.Warnings {
-		if problems[i].Fact = sentence; health.IsBadShare(sentence) {
+		if problems[i].Fact = sentence; strings.HasPrefix(sentence, "BAD SHARE: ") {
 			problems[i].Reason = api.BadShare
 		}
 	}
