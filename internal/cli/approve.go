@@ -12,12 +12,18 @@ import (
 )
 
 func (a *app) requestsCommand() *cobra.Command {
-	var query api.Query
+	var (
+		query api.Query
+		watch bool
+	)
 	cmd := &cobra.Command{
 		Use:     "requests",
 		Short:   "Show the requests that wait, and the vetoes in force",
-		Example: "  msssd requests\n  msssd requests --json | jq -r '.[] | select(.state == \"pending\").id'",
+		Example: "  msssd requests\n  msssd requests --watch\n  msssd requests --json | jq -r '.[] | select(.state == \"pending\").id'",
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if watch {
+				return a.watchRequests(cmd.Context())
+			}
 			requests, err := call(cmd, a, (*client.Client).Requests, query)
 			if err != nil {
 				return err
@@ -39,6 +45,7 @@ func (a *app) requestsCommand() *cobra.Command {
 		},
 	}
 	localFlag(cmd, &query)
+	cmd.Flags().BoolVar(&watch, "watch", false, "show the requests again at every change, until interrupted; it needs a daemon")
 	return a.reporting(cmd)
 }
 

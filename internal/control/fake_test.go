@@ -60,7 +60,7 @@ func newHome(t *testing.T, below ...string) home.Home {
 
 // clientOf returns a client that opens node, and fails the test if it does and node is nil.
 func clientOf(t *testing.T, h home.Home, node *fake) *Client {
-	d := NewClient(h, Options{})
+	d := NewClient(h, Options{Wording: advice.Explain})
 	d.standby.open = func(keys.Seed) (openedNode, error) {
 		if node == nil {
 			t.Error("the client opened a node of its own")

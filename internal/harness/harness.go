@@ -23,7 +23,7 @@ var binDir string
 
 // Main builds the programs, puts them first on PATH, and runs the tests. Call
 // it from TestMain. With MSSSD_TEST_BIN set, it uses the programs in that folder.
-func Main(m *testing.M) {
+func Main(m interface{ Run() int }) {
 	if binDir = os.Getenv("MSSSD_TEST_BIN"); binDir == "" {
 		var err error
 		binDir, err = os.MkdirTemp("", "msssd-bin-")

@@ -42,7 +42,7 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 	gauge("board_heads", "The board's heads; more than one is a branch.")(len(status.Heads))
 	gauge("stages", "Live stages.")(status.Stages)
 	gauge("requests_waiting", "Requests that wait for this member's operator.")(status.Waiting)
-	gauge("warnings", "The warnings that msssd status shows.")(len(status.Warnings))
+	gauge("warnings", "The warnings in the status of the node.")(len(status.Warnings))
 
 	// Two branches of a board can give two nodes one name, and a repeated series would fail the scrape.
 	peers, connected := map[string]int{}, 0

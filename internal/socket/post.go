@@ -120,6 +120,9 @@ func readLines[Out any](ctx context.Context, body io.Reader, update func(Out) bo
 		case err != nil:
 			return out, fmt.Errorf("cannot read the node's answer: %w", err)
 		case l.Error != nil:
+			if l.Error.Reason == "" { // from a daemon of the first release
+				l.Error.Problem = fault.ProblemOf(l.Error)
+			}
 			return out, l.Error
 		case l.Progress != nil:
 			progress.Report(ctx, *l.Progress)

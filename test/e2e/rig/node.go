@@ -18,10 +18,19 @@ import (
 type Node struct {
 	Name, Home string
 	t          *testing.T
+	program    string
 }
 
 // At returns the node whose home is dir.
-func At(t *testing.T, dir string) Node { return Node{filepath.Base(dir), dir, t} }
+func At(t *testing.T, dir string) Node {
+	return Node{filepath.Base(dir), dir, t, harness.Program("msssd")}
+}
+
+// With returns the same home, for commands of another build of msssd.
+func (n Node) With(program string) Node {
+	n.program = program
+	return n
+}
 
 func (n Node) args(line string, whole []string) []string {
 	return slices.Concat([]string{"--home", n.Home}, strings.Fields(line), whole)
@@ -30,7 +39,7 @@ func (n Node) args(line string, whole []string) []string {
 // Pipe runs a command with stdin as its input.
 func (n Node) Pipe(stdin, line string, whole ...string) harness.Result {
 	n.t.Helper()
-	return harness.Run(n.t, stdin, harness.Program("msssd"), n.args(line, whole)...)
+	return harness.Run(n.t, stdin, n.program, n.args(line, whole)...)
 }
 
 // Run runs a command.

@@ -24,7 +24,7 @@ func (n Node) Start(line string, whole ...string) *Process {
 	n.t.Helper()
 	dir := n.t.TempDir()
 	p := &Process{
-		cmd:    exec.Command(harness.Program("msssd"), n.args(line, whole)...),
+		cmd:    exec.Command(n.program, n.args(line, whole)...),
 		stdout: filepath.Join(dir, "stdout"), stderr: filepath.Join(dir, "stderr"), exited: make(chan struct{}), t: n.t,
 	}
 	stdout, err := os.Create(p.stdout)
@@ -56,6 +56,9 @@ func (n Node) Serve(flags ...string) *Process {
 
 // Signal signals the process, unless it has ended.
 func (p *Process) Signal(signal os.Signal) { _ = p.cmd.Process.Signal(signal) }
+
+// Output returns what the process has printed so far.
+func (p *Process) Output() string { return Read(p.t, p.stdout) }
 
 // Running reports whether the process has yet to end.
 func (p *Process) Running() bool {
