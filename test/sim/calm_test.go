@@ -25,7 +25,7 @@ func (w *world) calm() {
 func (w *world) syncTwice() {
 	for range 2 {
 		for _, n := range w.nodes {
-			n.syncAll()
+			n.syncWith(n.inReach())
 		}
 		w.drain()
 	}

@@ -24,8 +24,9 @@
 //
 // # What it leaves out
 //
-// The simulated nodes drive the protocol as the daemon does, but are not the
-// daemon: its storage, transport, rate limits and pins have tests of their own.
+// The simulated nodes run the daemon's release sequence, round.Serve, but are not
+// the daemon: its storage, transport, rate limits and pins have
+// tests of their own.
 // The dealer is honest, and opens stages with share seeds, never by rounds.
 // When the faults stop, all clocks move to the latest time that any has shown,
 // since a round from the future outranks new ones at a member that took it.

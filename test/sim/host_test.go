@@ -14,6 +14,8 @@ type serving struct {
 	*node
 	asker   *node
 	request *round.Request
+	// peers are drawn beforehand, so that the oracle knows what a sync would bring.
+	peers []*node
 }
 
 func (s serving) Member() round.Member {
@@ -26,7 +28,7 @@ func (s serving) Now() time.Time { return s.clock() }
 func (s serving) Holding(round.Subject) round.Holding { return s.holding(s.request.Stage()) }
 
 func (s serving) Sync() error {
-	s.syncAll()
+	s.syncWith(s.peers)
 	return nil
 }
 
@@ -47,6 +49,6 @@ func (s serving) Send(d round.Decision) {
 	}
 	s.note(strings.TrimSpace("answers "+string(d.Status.Kind)+" "+string(d.Status.Why)), s.request.ID().Short())
 	reply := gt.Must(d.Answer()).Bytes()
-	s.oracle.checkAnswer(s.node, reply)
+	s.oracle.checkAnswer(s.node, reply, s.peers)
 	s.send(s.asker, answer, reply)
 }

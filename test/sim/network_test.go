@@ -99,14 +99,19 @@ func (n *node) beyond(have []board.CID) [][]byte {
 	return raws
 }
 
-// syncAll fetches records and notices from every peer in reach, and waits for them.
-func (n *node) syncAll() {
-	for _, peer := range n.honest() {
-		if peer != n && n.reaches(peer) && !n.chance(n.loss) {
-			n.takeRecords(peer, peer.beyond(n.board.Landmarks()))
-			for _, offered := range peer.ledger.Notices(peer.board, peer.clock()) {
-				n.takeNotice(peer, offered.Bytes())
-			}
+// inReach returns the honest peers that a sync would get through to just now.
+func (n *node) inReach() []*node {
+	return those(n.honest(), func(peer *node) bool { return peer != n && n.reaches(peer) && !n.chance(n.loss) })
+}
+
+// syncWith fetches records and notices from peers, and waits for them.
+func (n *node) syncWith(peers []*node) {
+	for _, peer := range peers {
+		n.takeRecords(peer, peer.beyond(n.board.Landmarks()))
+	}
+	for _, peer := range peers {
+		for _, offered := range peer.ledger.Notices(peer.board, peer.clock()) {
+			n.takeNotice(peer, offered.Bytes())
 		}
 	}
 }

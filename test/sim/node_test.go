@@ -209,7 +209,7 @@ func (n *node) serve(from *node, raw []byte) {
 		n.lie(from, r)
 		return
 	}
-	if err := round.Serve(serving{n, from, r}, r); err != nil {
+	if err := round.Serve(serving{n, from, r, n.inReach()}, r); err != nil {
 		panic(err)
 	}
 }

@@ -54,6 +54,7 @@ type oracle struct {
 // word is a veto or a lift, numbered in the order spoken.
 type word struct {
 	gt.Message[gt.Veto]
+	id     round.ID
 	number int
 }
 
@@ -108,7 +109,7 @@ func within(t, from, to time.Time) bool {
 func (o *oracle) asked(id round.ID, raw []byte) { o.requests[id] = gt.Read[gt.Request](raw) }
 
 func (o *oracle) spoken(id round.ID, raw []byte) {
-	o.words[id] = word{gt.Read[gt.Veto](raw), len(o.words) + 1}
+	o.words[id] = word{gt.Read[gt.Veto](raw), id, len(o.words) + 1}
 }
 
 // excuse lets a node forget that these rounds were denied or ended.
@@ -154,7 +155,7 @@ func (o *oracle) delivered(n *node, id round.ID) {
 }
 
 // checkAnswer sees every answer as it leaves the protocol code.
-func (o *oracle) checkAnswer(n *node, raw []byte) {
+func (o *oracle) checkAnswer(n *node, raw []byte, inReach []*node) {
 	says := gt.Read[gt.Answer](raw).Says
 	if says.Status.Why == round.DealerFault {
 		violate(blame, "%s blames the dealer", n.name)
@@ -162,12 +163,12 @@ func (o *oracle) checkAnswer(n *node, raw []byte) {
 	if len(says.Shadow) == 0 {
 		return
 	}
-	if objection := o.objection(n, says.Round); objection != "" {
+	if objection := o.objection(n, says.Round, inReach); objection != "" {
 		violate(policy, "%s released its shadow in round %s, but %s", n.name, says.Round.Short(), objection)
 	}
 }
 
-func (o *oracle) objection(n *node, id round.ID) string {
+func (o *oracle) objection(n *node, id round.ID, inReach []*node) string {
 	r, h, v, now := o.requests[id], o.of(n, id), o.view(n), n.clock()
 	header := o.header(r.Says.Stage)
 	dealersDelay := time.Duration(header.Policy.DelaySeconds) * time.Second
@@ -193,13 +194,37 @@ func (o *oracle) objection(n *node, id round.ID) string {
 	case delay > 0 && !h.served && now.Before(h.seen.Add(delay)):
 		return "the delay has not run out"
 	}
-	for about, w := range o.memory(n).words {
-		if dealersDelay > 0 && about.requester == r.Author && about.name == header.Name && w.Says.Lifts == nil && v.roster[about.author] {
-			return "it was told of a veto"
+	vetoed := func() bool {
+		for about, w := range o.memory(n).words {
+			if dealersDelay > 0 && about.requester == r.Author && about.name == header.Name && w.Says.Lifts == nil && v.roster[about.author] {
+				return true
+			}
 		}
+		return false
+	}
+	if vetoed() {
+		return "it was told of a veto"
+	}
+	if dealersDelay > 0 {
+		o.couldLearn(n, inReach)
+	}
+	if vetoed() {
+		return "a member in reach holds a veto"
 	}
 	h.served = true
 	return ""
+}
+
+// couldLearn binds a node to the vetoes and lifts that its peers have on offer.
+func (o *oracle) couldLearn(n *node, peers []*node) {
+	for _, peer := range peers {
+		roster := o.view(peer).roster
+		for about, w := range o.memory(peer).words {
+			if roster[about.author] {
+				o.delivered(n, w.id)
+			}
+		}
+	}
 }
 
 func (o *oracle) checkSecret(n *node, stage board.CID, opened msss.Recovered, err error) {

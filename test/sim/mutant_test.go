@@ -1,0 +1,67 @@
+package sim
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	gt "msssd/internal/grouptest"
+)
+
+// A mutant is a bug put into the source that ships. That the simulation catches
+// it shows that the simulation runs that source, and no copy.
+type mutant struct {
+	name, file, right, wrong string
+	// caught is what the failing simulation must say.
+	caught string
+}
+
+var mutants = []mutant{
+	{
+		"send before audit", "protocol/round/release.go",
+		"if h.Store(d.Change) != nil {", "if h.Send(d); h.Store(d.Change) != nil {",
+		"its audit log lacks the entry",
+	},
+	{
+		"skip the sync for vetoes", "protocol/round/release.go",
+		"if d.SyncFirst && !synced {", "if false {",
+		"a member in reach holds a veto",
+	},
+}
+
+func TestBugsInTheShippedSourceAreCaught(t *testing.T) {
+	if gt.Scale(10) < 10 {
+		t.Skip("building the mutants is too slow under -short and -race")
+	}
+	for _, m := range mutants {
+		t.Run(m.name, func(t *testing.T) {
+			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t), "-run", "^TestSeeds$", ".").CombinedOutput()
+			if err == nil || !strings.Contains(string(output), m.caught) {
+				t.Errorf("the simulation ended with %v, and did not say %q:\n%s", err, m.caught, output)
+			}
+		})
+	}
+}
+
+// overlay returns the file that has the go command build the mutant.
+func (m mutant) overlay(t *testing.T) string {
+	original := gt.Must(filepath.Abs(filepath.Join("..", "..", m.file)))
+	source := string(gt.Must(os.ReadFile(original)))
+	if n := strings.Count(source, m.right); n != 1 {
+		t.Fatalf("%s has %q %d times, not once", m.file, m.right, n)
+	}
+	dir := t.TempDir()
+	mutated, overlay := filepath.Join(dir, "mutant.go"), filepath.Join(dir, "overlay.json")
+	for path, content := range map[string][]byte{
+		mutated: []byte(strings.Replace(source, m.right, m.wrong, 1)),
+		overlay: gt.Must(json.Marshal(struct{ Replace map[string]string }{map[string]string{original: mutated}})),
+	} {
+		if err := os.WriteFile(path, content, 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return overlay
+}
