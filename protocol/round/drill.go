@@ -38,6 +38,14 @@ func (m Member) Obstacle(id board.CID, held Holding) Why {
 	if _, why := m.contribution(StageSubject(stage), held); why != "" {
 		return why
 	}
+	return m.standingObstacle(StageSubject(stage))
+}
+
+// standingObstacle says what keeps this member from serving a subject to anybody.
+func (m Member) standingObstacle(s Subject) Why {
+	if m.rule(s, keys.ID{}).endless() {
+		return EndlessDelay
+	}
 	return m.doubt()
 }
 

@@ -158,8 +158,12 @@ func (m Member) judge(s *slot, subject Subject, requester keys.ID, rule Rule, no
 		case s.verdict == denied:
 			return refusal(Denied)
 		case s.verdict == released:
+		case rule.endless():
+			return refusal(EndlessDelay)
 		case releaseAt.After(s.request.Expires().Add(Slack)):
 			return refusal(TooShort)
+		case rule.AlwaysAsk && s.verdict != approved && s.request.lapsed(now):
+			return refusal(Expired) // too late for an approval
 		case rule.AlwaysAsk && s.verdict != approved:
 			status.Why = Operator
 		case rule.MinDelay > 0 && now.Before(releaseAt):

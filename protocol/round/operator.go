@@ -29,9 +29,14 @@ type Waiting struct {
 func (m Member) Waiting(now time.Time) []Waiting {
 	var list []Waiting
 	for _, s := range m.Ledger.slots() {
-		if subject, err := m.standing(s, now); err == nil {
-			requester := s.request.author
-			status := m.judge(s, subject, requester, m.rule(subject, requester), now)
+		subject, err := m.standing(s, now)
+		if err != nil {
+			continue
+		}
+		requester := s.request.author
+		status := m.judge(s, subject, requester, m.rule(subject, requester), now)
+		// In the slack after its expiry, a round stays in view if this member may yet serve it.
+		if !s.request.lapsed(now) || m.holds(subject) && status.Why != Expired && status.Why != Denied {
 			list = append(list, Waiting{s.request, StageOf(subject), s.since, status, s.verdict == released, subject})
 		}
 	}
@@ -46,8 +51,8 @@ func (m Member) standing(s *slot, now time.Time) (Subject, error) {
 		return nil, over(id, "was cancelled by its requester")
 	case s.end != nil:
 		return nil, over(id, "has ended")
-	case now.After(s.request.Expires()): // with no slack: an operator goes by the time shown
-		return nil, over(id, "expired at "+s.request.Expires().Format(time.DateTime)+" UTC; the requester must ask again")
+	case !s.open(now):
+		return nil, s.request.errExpired()
 	}
 	subject := s.request.Subject(m.Board)
 	switch {
@@ -61,6 +66,10 @@ func (m Member) standing(s *slot, now time.Time) (Subject, error) {
 
 func over(round ID, how string) error {
 	return fault.Because(reason.RoundOver, round.fields(), "request %s %s", round.Short(), how)
+}
+
+func (r *Request) errExpired() error {
+	return over(r.id, "expired at "+r.Expires().Format(time.DateTime)+" UTC; the requester must ask again")
 }
 
 func outsidePin(round ID) error {
@@ -106,6 +115,8 @@ func (m Member) Approve(round ID, now time.Time) (Change, error) {
 	switch {
 	case err != nil:
 		return Change{}, err
+	case s.request.lapsed(now): // with no slack: an operator goes by the time shown
+		return Change{}, s.request.errExpired()
 	case s.verdict == denied:
 		return Change{}, fmt.Errorf("request %s was denied here, which is final; the requester can cancel it and ask anew", round.Short())
 	case s.verdict != undecided:

@@ -17,6 +17,9 @@ type Rule struct {
 
 func (r Rule) waits() bool { return r.AlwaysAsk || r.MinDelay > 0 }
 
+// endless reports a delay that no request lives to see the end of.
+func (r Rule) endless() bool { return r.MinDelay >= MaxLife }
+
 // boardsRule is what the board asks of a requester that it does not rule out.
 func boardsRule(b *board.Board, s Subject, requester keys.ID) Rule {
 	return Rule{AlwaysAsk: s.needsApproval(b, requester), MinDelay: s.Delay(b)}

@@ -265,3 +265,48 @@ func TestAMemberChecksItsShadowBeforeAnyoneApproves(t *testing.T) {
 		gt.Equal(t, name+", in a drill", m1.member().Obstacle(a.Stage(), c.held), c.want)
 	}
 }
+
+func TestWhatCanBeServedAfterItsExpiryIsListedAndCanBeDenied(t *testing.T) {
+	play(t, func(s *scene) {
+		m1, m2, m3, a := s.node("m1"), s.node("m2"), s.node("m3"), s.node("laptop").ask("manual")
+		for _, m := range []*node{m1, m2, m3} {
+			m.hears(a, "requested")
+		}
+		m1.approves(a, "approved")
+		m2.approves(a, "approved")
+		s.pass(day + time.Minute)
+		gt.Equal(s, "listed where approved", len(m1.member().Waiting(s.now)), 1)
+		m1.denies(a, "denied")
+		m1.answers(a, "refused denied")
+		m2.answers(a, "shadow | released")
+		gt.Equal(s, "listed where not approved", len(m3.member().Waiting(s.now)), 0)
+		m3.approves(a, "error: expired at")
+		m3.answers(a, "refused expired | refused")
+	})
+}
+
+func TestADelayThatNoRequestOutlivesIsAnObstacle(t *testing.T) {
+	s := newScene(t, false)
+	m1, stage := s.node("m1"), s.Board.Default("auto")
+	m1.own.MinDelay = 29 * day
+	gt.Equal(t, "at 29 days", m1.member().Obstacle(stage.CID, m1.holding(stage.CID)), "")
+	m1.own.MinDelay = 31 * day
+	gt.Equal(t, "at 31 days", m1.member().Obstacle(stage.CID, m1.holding(stage.CID)), round.EndlessDelay)
+	m1.answers(s.node("laptop").askFor(stage, round.MaxLife), "refused endless-delay | requested refused")
+}
+
+func TestARecordThatIsNotUnderstoodStopsEveryReleaseButNoVeto(t *testing.T) {
+	s := newScene(t, false)
+	m1, understood := s.node("m1"), s.Board
+	auto, delayed, foreign := s.node("laptop").ask("auto"), s.node("laptop").ask("delayed"), s.node("ci").ask("auto")
+	s.Board = s.Board.Take([][]byte{s.Later()}).Board
+	m1.answers(auto, "pending upgrade")
+	m1.answers(foreign, "pending upgrade")
+	m1.answers(delayed, "pending delay | requested")
+	s.pass(time.Hour)
+	m1.answers(delayed, "pending upgrade")
+	s.node("m2").hears(m1.vetoes(delayed, "vetoed"), "vetoed")
+	gt.Equal(t, "obstacle", m1.member().Obstacle(auto.Stage(), m1.holding(auto.Stage())), round.Upgrade)
+	m1.pinned = understood
+	m1.answers(auto, "shadow | released")
+}

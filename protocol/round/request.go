@@ -94,6 +94,9 @@ func (r *Request) waitsOn(b *board.Board) bool {
 	return subject != nil && Objection(b, subject, r.author) == "" && MustWait(b, subject, r.author)
 }
 
+// lapsed reports whether the request has expired, slack aside.
+func (r *Request) lapsed(now time.Time) bool { return now.After(r.Expires()) }
+
 // untimely says why a clock at now lies outside the request's life, if it does.
 func (r *Request) untimely(now time.Time) Why {
 	switch {

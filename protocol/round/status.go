@@ -34,46 +34,48 @@ const (
 
 // Why a member refuses.
 const (
-	OffRoster   Why = "off-roster"
-	NotAllowed  Why = "not-allowed"
-	NotMember   Why = "not-member"
-	Blocked     Why = "blocked"
-	Denied      Why = "denied"
-	Vetoed      Why = "vetoed"
-	Retired     Why = "retired"
-	Pinned      Why = "pinned"
-	Clock       Why = "clock"
-	Expired     Why = "expired"
-	TooShort    Why = "too-short"
-	Superseded  Why = "superseded"
-	Ended       Why = "ended"
-	TooMany     Why = "too-many"
-	DealerFault Why = "dealer-fault"
-	Storage     Why = "storage"
+	OffRoster    Why = "off-roster"
+	NotAllowed   Why = "not-allowed"
+	NotMember    Why = "not-member"
+	Blocked      Why = "blocked"
+	Denied       Why = "denied"
+	Vetoed       Why = "vetoed"
+	Retired      Why = "retired"
+	Pinned       Why = "pinned"
+	Clock        Why = "clock"
+	Expired      Why = "expired"
+	TooShort     Why = "too-short"
+	EndlessDelay Why = "endless-delay"
+	Superseded   Why = "superseded"
+	Ended        Why = "ended"
+	TooMany      Why = "too-many"
+	DealerFault  Why = "dealer-fault"
+	Storage      Why = "storage"
 )
 
 var phrases = map[Why]string{
-	Operator:    "waiting for its operator",
-	Delay:       "waiting for the delay",
-	Sync:        "waiting for a sync, since it was restored",
-	NoStage:     "waiting for the stage's record, which it lacks",
-	Upgrade:     "waiting for an upgrade, since its board has a record that it does not understand",
-	OffRoster:   "the requester is not on the roster",
-	NotAllowed:  "the stage's policy does not allow this requester",
-	NotMember:   "it holds no share of this stage",
-	Blocked:     "its own policy blocks this requester",
-	Denied:      "its operator denied the request",
-	Vetoed:      "a member vetoed this requester",
-	Retired:     "it says that the stage is retired",
-	Pinned:      "its board is pinned to a point before this stage",
-	Clock:       "by its clock the request was made in the future; check both clocks",
-	Expired:     "by its clock the request has expired",
-	TooShort:    "its delay would outlast the request",
-	Superseded:  "a newer request of this requester replaced this one",
-	Ended:       "the requester has ended this round",
-	TooMany:     fmt.Sprintf("this requester is at the limit of %d waiting rounds", MaxWaiting),
-	DealerFault: "its share or shadow fails the published check: the dealer is at fault",
-	Storage:     "it cannot write its audit log or read its board",
+	Operator:     "waiting for its operator",
+	Delay:        "waiting for the delay",
+	Sync:         "waiting for a sync, since it was restored",
+	NoStage:      "waiting for the stage's record, which it lacks",
+	Upgrade:      "waiting for an upgrade, since its board has a record that it does not understand",
+	OffRoster:    "the requester is not on the roster",
+	NotAllowed:   "the stage's policy does not allow this requester",
+	NotMember:    "it holds no share of this stage",
+	Blocked:      "its own policy blocks this requester",
+	Denied:       "its operator denied the request",
+	Vetoed:       "a member vetoed this requester",
+	Retired:      "it says that the stage is retired",
+	Pinned:       "its board is pinned to a point before this stage",
+	Clock:        "by its clock the request was made in the future; check both clocks",
+	Expired:      "by its clock the request has expired",
+	TooShort:     "its delay would outlast the request",
+	EndlessDelay: "its own min_delay is 30 days or more, which no request outlives; its operator must shorten it",
+	Superseded:   "a newer request of this requester replaced this one",
+	Ended:        "the requester has ended this round",
+	TooMany:      fmt.Sprintf("this requester is at the limit of %d waiting rounds", MaxWaiting),
+	DealerFault:  "its share or shadow fails the published check: the dealer is at fault",
+	Storage:      "it cannot write its audit log or read its board",
 }
 
 // Phrase explains the value to people.
