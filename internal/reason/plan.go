@@ -6,6 +6,8 @@ import "msssd/api"
 const (
 	BadOption            api.Reason = "bad-option"
 	KeepOldAlone         api.Reason = "keep-old-alone"
+	NoTermsToKeep        api.Reason = "no-terms-to-keep"
+	LooserTerms          api.Reason = "looser-terms"
 	NameTaken            api.Reason = "name-taken"
 	NoThreshold          api.Reason = "no-threshold"
 	OlderVersions        api.Reason = "older-versions"

@@ -20,6 +20,8 @@ type Secret struct {
 	// Replace lets it take a name in use, and retires that name's default
 	// version unless KeepOld is set.
 	Replace, KeepOld bool
+	// KeepTerms has the version that it replaces supply the terms that are not given.
+	KeepTerms bool
 }
 
 // Deal plans a new stage.
@@ -38,7 +40,9 @@ func (k Desk) Deal(secret Secret, terms Terms) (*Plan, error) {
 		return nil, fault.Because(reason.KeepOldAlone, api.Fields{}, "the old version can be kept only when it is replaced")
 	case old != nil && !secret.Replace:
 		return nil, fault.Because(reason.NameTaken, api.Fields{Stage: secret.Name}, "there is already a stage %q", secret.Name)
-	case terms.Threshold == nil:
+	case secret.KeepTerms && (old == nil || !secret.Replace):
+		return nil, fault.Because(reason.NoTermsToKeep, api.Fields{Stage: secret.Name}, "no version of %q is being replaced, so there are no terms to keep", secret.Name)
+	case terms.Threshold == nil && !secret.KeepTerms:
 		return nil, fault.Because(reason.NoThreshold, api.Fields{}, "give the number of members that must take part")
 	}
 	d := &deal{secret: &secret.Bytes, old: old, keepOld: secret.KeepOld}
@@ -46,9 +50,16 @@ func (k Desk) Deal(secret Secret, terms Terms) (*Plan, error) {
 	if history := b.History(secret.Name); len(history) > 0 {
 		d.header.Version = history[0].Version + 1
 	}
+	if secret.KeepTerms {
+		d.header.Scheme, d.header.Threshold, d.afterStage = old.Scheme, old.Threshold, predecessor(b, old)
+		d.header.Policy, _ = withoutKeys(old.Policy, b.Retired)
+	}
 	p, err := k.planDeal(d, terms)
 	if err != nil {
 		return nil, err
+	}
+	if old != nil {
+		p.warnOfLooserTerms(d)
 	}
 	if secret.Replace && old == nil {
 		p.warn(reason.NothingReplaced, api.Fields{Stage: secret.Name}, "there was no stage %q to replace", secret.Name)

@@ -12,6 +12,10 @@ func planRow(r api.Reason) row {
 		return row{says: "--{option}: {fact}"}
 	case reason.KeepOldAlone:
 		return row{says: "--keep-old goes with --replace"}
+	case reason.NoTermsToKeep:
+		return row{next: "; --keep-terms goes with --replace, on a stage that `msssd stages` lists"}
+	case reason.LooserTerms:
+		return row{next: "; `msssd dealer redeal {stage}` tightens it, and --keep-terms keeps the old terms next time"}
 	case reason.NameTaken:
 		return row{next: ": choose another name, or give --replace"}
 	case reason.NoThreshold:
