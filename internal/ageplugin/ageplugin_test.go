@@ -51,6 +51,7 @@ func FuzzParsePointer(f *testing.F) {
 type group struct {
 	stages  []api.Stage
 	secrets map[string]string // by version; a missing one is refused
+	slow    string            // a version that gets too few shadows
 	asked   []string
 }
 
@@ -63,24 +64,58 @@ func (g *group) Recover(_ context.Context, request api.RecoverRequest) (api.Secr
 	if secret, ok := g.secrets[request.Version]; ok {
 		return api.Secret{Data: []byte(secret)}, nil
 	}
+	if request.Version == g.slow {
+		return api.Secret{}, fault.NoQuorum.Errorf("too few")
+	}
 	return api.Secret{}, fault.Refused.Errorf("denied")
 }
 
-func TestEachVersionIsAskedForOnceAndInOrder(t *testing.T) {
-	fileKey := []byte("sixteen byte key")
-	newFile := func() (identity string, stanzas []*age.Stanza) {
-		key, err := age.GenerateHybridIdentity()
-		if err == nil {
-			stanzas, err = key.Recipient().Wrap(fileKey)
-		}
-		if err != nil || !anyHybrid(stanzas) {
-			t.Fatal("no hybrid stanza:", err)
-		}
-		return key.String(), stanzas
+var fileKey = []byte("sixteen byte key")
+
+func newFile(t *testing.T) (identity string, stanzas []*age.Stanza) {
+	key, err := age.GenerateHybridIdentity()
+	if err == nil {
+		stanzas, err = key.Recipient().Wrap(fileKey)
 	}
-	oldKey, oldFile := newFile()
-	ownKey, ownFile := newFile()
-	_, foreignFile := newFile()
+	if err != nil || !anyHybrid(stanzas) {
+		t.Fatal("no hybrid stanza:", err)
+	}
+	return key.String(), stanzas
+}
+
+func TestVersionThatFailsDoesNotHideTheOthers(t *testing.T) {
+	key, file := newFile(t)
+	_, foreignFile := newFile(t)
+	g := &group{secrets: map[string]string{"1": key}, slow: "2"}
+	for _, number := range []uint64{1, 2, 3} {
+		g.stages = append(g.stages, api.Stage{Name: "backups", Version: number})
+	}
+	k := &keyring{node: g, opened: map[version]outcome{}}
+	if got, err := k.unwrap(t.Context(), sample, file); !bytes.Equal(got, fileKey) {
+		t.Fatal(err)
+	}
+	if _, err := k.unwrap(t.Context(), sample, foreignFile); err == nil || err.Error() != "version 2: too few\nversion 3: denied" {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func TestTiedPointerAsksForNoOtherVersion(t *testing.T) {
+	key, _ := newFile(t)
+	_, foreignFile := newFile(t)
+	tied := sample
+	tied.Only = true
+	g := &group{secrets: map[string]string{"2": key}, stages: []api.Stage{{Name: "backups", Version: 1}, {Name: "backups", Version: 2}}}
+	k := &keyring{node: g, opened: map[version]outcome{}}
+	_, err := k.unwrap(t.Context(), tied, foreignFile)
+	if err == nil || !strings.Contains(err.Error(), "does not open this file") || !slices.Equal(g.asked, []string{"2"}) {
+		t.Fatalf("got %v, after asking for %q", err, g.asked)
+	}
+}
+
+func TestEachVersionIsAskedForOnceAndInOrder(t *testing.T) {
+	oldKey, oldFile := newFile(t)
+	ownKey, ownFile := newFile(t)
+	_, foreignFile := newFile(t)
 	g := &group{secrets: map[string]string{"1": oldKey, "2": ownKey, "branch-a": "no identity"}}
 	for cid, number := range map[string]uint64{"old": 1, "own": 2, "branch-a": 3} {
 		g.stages = append(g.stages, api.Stage{Name: "backups", Version: number, CID: cid})

@@ -10,9 +10,16 @@ import (
 	"msssd/internal/home"
 )
 
+// origin is what an identity tells of where it is kept.
+type origin struct {
+	group string
+	maker string // the path of the home that made the identity
+	name  string // of what the group keeps, for messages
+}
+
 // findHome returns MSSSD_HOME if that is set. Otherwise it returns the default
-// home or else the pointer's, whichever is in the pointer's group.
-func findHome(p Pointer) (home.Home, error) {
+// home or else the maker's, whichever is in the group.
+func findHome(o origin) (home.Home, error) {
 	// age starts plugins elsewhere, but a relative path means the user's directory.
 	followed := os.Chdir(fmt.Sprintf("/proc/%d/cwd", os.Getppid())) == nil
 	named := os.Getenv("MSSSD_HOME")
@@ -21,18 +28,18 @@ func findHome(p Pointer) (home.Home, error) {
 	}
 	h, err := home.Locate("")
 	if err == nil {
-		err = checkGroup(h, p)
+		err = checkGroup(h, o)
 	}
-	if maker := (home.Home{Dir: string(p.Home)}); err != nil && named == "" && isOwn(maker) && checkGroup(maker, p) == nil {
+	if maker := (home.Home{Dir: o.maker}); err != nil && named == "" && isOwn(maker) && checkGroup(maker, o) == nil {
 		return maker, nil
 	}
 	return h, err
 }
 
-func checkGroup(h home.Home, p Pointer) error {
+func checkGroup(h home.Home, o origin) error {
 	group, _, err := h.Group()
-	if err == nil && group != p.Group {
-		return fault.Input.Errorf("%s holds no node of the group that keeps %q (%.100s); set MSSSD_HOME to a home that does", h.Dir, p.Stage, p.Group)
+	if err == nil && group != o.group {
+		return fault.Input.Errorf("%s holds no node of the group that keeps %q (%.100s); set MSSSD_HOME to a home that does", h.Dir, o.name, o.group)
 	}
 	return err
 }

@@ -12,7 +12,6 @@ import (
 	"filippo.io/age"
 
 	"msssd/api"
-	"msssd/internal/fault"
 	"msssd/internal/progress"
 )
 
@@ -44,30 +43,46 @@ type outcome struct {
 }
 
 // unwrap tries every live version of the stage, so that files from before and
-// after a rotation both open.
+// after a rotation both open. If none fits, it returns why each that it could
+// not get failed, or else age.ErrIncorrectIdentity.
 func (k *keyring) unwrap(ctx context.Context, p Pointer, stanzas []*age.Stanza) ([]byte, error) {
-	var refusal error
+	var failures []error
+	var stages []api.Stage
 	for _, local := range []bool{true, false} { // a sync only if the board as it is has no key that fits
-		stages, err := k.node.Stages(ctx, api.Query{Local: local})
-		if err != nil {
-			return nil, err
+		var err error
+		if stages, err = k.node.Stages(ctx, api.Query{Local: local}); err != nil {
+			return nil, errors.Join(append(failures, err)...)
 		}
-		versions := liveVersions(stages, p)
-		refusal = nil // one for a version that turns out to be retired no longer counts
+		versions := liveVersions(slices.Clone(stages), p)
+		failures = nil // one for a version that turns out to be retired no longer counts
 		if len(versions) == 0 && !local {
 			// Recover waits for a late network, and tells a revoked stage from an unknown one.
 			versions = []version{{stage: p.Stage}}
+			if p.Only {
+				versions[0].which = strconv.FormatUint(p.Version, 10)
+			}
 		}
 		for _, v := range versions {
 			switch fileKey, err := k.try(ctx, v, stanzas); {
-			case fault.KindOf(err) == fault.Refused:
-				refusal = cmp.Or(refusal, err)
-			case !errors.Is(err, age.ErrIncorrectIdentity):
+			case err == nil, ctx.Err() != nil:
 				return fileKey, err
+			case errors.Is(err, age.ErrIncorrectIdentity):
+			case len(versions) > 1:
+				failures = append(failures, fmt.Errorf("version %s: %w", v.which, err))
+			default:
+				failures = append(failures, err)
 			}
 		}
 	}
-	return nil, cmp.Or(refusal, age.ErrIncorrectIdentity)
+	switch {
+	case len(failures) > 0:
+		return nil, errors.Join(failures...)
+	case p.Only:
+		return nil, fmt.Errorf("version %d of %q does not open this file, although its identity file names the recipient", p.Version, p.Stage)
+	case !slices.ContainsFunc(stages, func(s api.Stage) bool { return s.Name == p.Stage && s.Version == p.Version }):
+		progress.Report(ctx, api.Progress{Note: fmt.Sprintf("version %d of %q is retired, and no live version opens this file", p.Version, p.Stage)})
+	}
+	return nil, age.ErrIncorrectIdentity
 }
 
 // liveVersions returns the pointer's own version first, then the others, newest first.
@@ -83,7 +98,7 @@ func liveVersions(stages []api.Stage, p Pointer) []version {
 		}
 		if s.Version == p.Version {
 			own = append(own, v)
-		} else {
+		} else if !p.Only {
 			others = append(others, v)
 		}
 	}

@@ -14,20 +14,15 @@ import (
 	"filippo.io/age"
 	"filippo.io/age/plugin"
 
-	"msssd/api"
-	"msssd/client"
-	"msssd/config"
-	"msssd/internal/cli/advice"
-	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
-	"msssd/internal/text"
 )
 
 const usage = `age-plugin-msssd is run by age and sops, which look for it on PATH.
 
   msssd age keygen backups --threshold 3 > backups.id
   age --decrypt --identity backups.id FILE
+  SOPS_AGE_KEY_CMD="msssd age key-for backups.id" sops decrypt FILE
 
 MSSSD_HOME         the node that asks
 MSSSD_AGE_REASON   the reason that approvers see
@@ -58,12 +53,10 @@ func Main() int {
 	defer cancel()
 	go stopWhenOrphaned(ctx, os.Getppid(), cancel)
 
-	r := &run{ctx: ctx, plugin: p, screen: &screen{display: p.DisplayMessage}, keyrings: map[string]*keyring{}}
+	r := newRun(ctx, p)
 	defer r.close()
-	p.HandleIdentity(func(data []byte) (age.Identity, error) {
-		pointer, err := parsePointer(data)
-		return identity{r, pointer}, err
-	})
+	stages := &stageKeys{run: r, keyrings: map[string]*keyring{}}
+	p.HandleIdentity(func(data []byte) (age.Identity, error) { return stages.identity(data), nil })
 	p.HandleIdentityAsRecipient(func([]byte) (age.Recipient, error) {
 		return nil, errors.New(`this file only decrypts; encrypt with -r and the age1pq1… on its "# recipient:" line`)
 	})
@@ -80,79 +73,4 @@ func stopWhenOrphaned(ctx context.Context, parent int, stop func()) {
 		}
 	}
 	stop()
-}
-
-// run is the state of one run of the plugin.
-type run struct {
-	ctx      context.Context // age's interfaces have no place for one
-	plugin   *plugin.Plugin
-	screen   *screen
-	keyrings map[string]*keyring // by group
-	clients  []*control.Client
-}
-
-func (r *run) close() {
-	for _, node := range r.clients {
-		if err := node.Close(context.Background()); err != nil {
-			fmt.Fprintln(os.Stderr, "age-plugin-msssd: the node did not close cleanly:", err)
-		}
-	}
-}
-
-func (r *run) keyring(p Pointer) (*keyring, error) {
-	if k, ok := r.keyrings[p.Group]; ok {
-		return k, nil
-	}
-	ask, err := requestTerms()
-	if err != nil {
-		return nil, err
-	}
-	h, err := findHome(p)
-	if err != nil {
-		return nil, err
-	}
-	node := control.NewClient(h, control.Options{Wording: advice.Explain, Passphrase: home.Passphrase("", func() ([]byte, error) {
-		typed, err := r.plugin.RequestValue("Passphrase for the msssd seed:", true)
-		if err != nil {
-			return nil, errors.New("the seed has a passphrase, and there is no terminal to ask on; set MSSSD_PASSPHRASE_FILE, or start the daemon")
-		}
-		return []byte(typed), nil
-	})})
-	r.clients = append(r.clients, node)
-	r.keyrings[p.Group] = &keyring{node: node, ask: ask, opened: map[version]outcome{}}
-	return r.keyrings[p.Group], nil
-}
-
-func requestTerms() (api.RecoverRequest, error) {
-	ask := api.RecoverRequest{Reason: cmp.Or(os.Getenv("MSSSD_AGE_REASON"), "decrypt a file with age")}
-	if given := os.Getenv("MSSSD_AGE_TIMEOUT"); given != "" {
-		timeout, err := config.ParseDuration(given)
-		if err != nil {
-			return ask, fmt.Errorf("MSSSD_AGE_TIMEOUT: %w", err)
-		}
-		ask.Timeout = &timeout
-	}
-	return ask, nil
-}
-
-// identity is a pointer as age uses it.
-type identity struct {
-	run     *run
-	pointer Pointer
-}
-
-func (i identity) Unwrap(stanzas []*age.Stanza) ([]byte, error) {
-	if !anyHybrid(stanzas) {
-		return nil, age.ErrIncorrectIdentity
-	}
-	var fileKey []byte
-	keys, err := i.run.keyring(i.pointer)
-	if err == nil {
-		fileKey, err = keys.unwrap(client.WithProgress(i.run.ctx, i.run.screen.progress), i.pointer, stanzas)
-	}
-	if err == nil || errors.Is(err, age.ErrIncorrectIdentity) {
-		return fileKey, err
-	}
-	// A refusal too is an error, not a message and a mismatch: SOPS shows only errors.
-	return nil, errors.New(text.EscapeLines(advice.Explain(err)))
 }

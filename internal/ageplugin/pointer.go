@@ -25,6 +25,9 @@ type Pointer struct {
 	Version uint64 `cbor:"version"`
 	// Home is the path of the home that made it, for when no other is in the group.
 	Home []byte `cbor:"home"`
+	// Only says that the file is known to be for Version, so no other is asked
+	// for. It is set on the way to SOPS, and never in an identity file.
+	Only bool `cbor:"only,omitempty"`
 }
 
 type stored struct {
@@ -45,9 +48,12 @@ func parsePointer(raw []byte) (Pointer, error) {
 	return s.Pointer, nil
 }
 
+// String returns p as a line of an identity file.
+func (p Pointer) String() string { return plugin.EncodeIdentity(name, p.encode()) }
+
 // File returns the identity file for p.
 func (p Pointer) File(recipient *age.HybridRecipient) string {
 	return fmt.Sprintf("# This file holds no secret: age-plugin-msssd asks the group for the key.\n"+
 		"# group: %s\n# stage: %s (version %d)\n# recipient: %s\n%s\n",
-		p.Group, p.Stage, p.Version, recipient, plugin.EncodeIdentity(name, p.encode()))
+		p.Group, p.Stage, p.Version, recipient, p)
 }

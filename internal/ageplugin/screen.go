@@ -17,6 +17,14 @@ type screen struct {
 	last    string
 }
 
+// show reports whether the client took the message.
+func (s *screen) show(message string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.last = message
+	return s.display(text.EscapeLines(message)) == nil
+}
+
 func (s *screen) progress(news api.Progress) {
 	message := news.Note
 	switch {

@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
+	"os"
 	"slices"
 
 	"filippo.io/age"
@@ -10,11 +12,13 @@ import (
 	"msssd/api"
 	"msssd/client"
 	"msssd/internal/ageplugin"
+	"msssd/internal/cli/advice"
+	"msssd/internal/fault"
 	"msssd/internal/home"
 )
 
 func (a *app) ageCommand() *cobra.Command {
-	return group("age", "Keep an identity for age and SOPS", "  msssd age keygen backups --threshold 3 > backups.id", a.ageKeygenCommand())
+	return group("age", "Keep an identity for age and SOPS", "  msssd age keygen backups --threshold 3 > backups.id", a.ageKeygenCommand(), a.ageKeyForCommand())
 }
 
 func (a *app) ageKeygenCommand() *cobra.Command {
@@ -70,4 +74,52 @@ recipient, which senders use with no plugin. A node that decrypts learns the ide
 	}
 	flags.register(cmd)
 	return cmd
+}
+
+var identityInput = input{noun: "an identity file", limit: 4 << 20}
+
+func (a *app) ageKeyForCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "key-for IDENTITY_FILE...",
+		Short: "Give SOPS only the identity that fits its recipient",
+		Long: `SOPS runs this as its key command, once for each recipient of a file, and names
+the recipient in SOPS_AGE_RECIPIENT. It prints the one identity whose "# recipient:"
+line matches, tied to that version of its stage, or nothing. It asks no member and
+prints no secret. After a rotation, give it the old identity file and the new one.`,
+		Example: `  export SOPS_AGE_KEY_CMD="msssd age key-for $PWD/backups.id $PWD/prod.id"
+  sops decrypt secrets.enc.yaml`,
+		Args: arguments(1, -1),
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			recipient := os.Getenv("SOPS_AGE_RECIPIENT")
+			var keys []ageplugin.Key
+			var faults []error
+			for _, path := range paths {
+				file, err := a.read(cmd.Context(), path, identityInput)
+				if err == nil {
+					var found []ageplugin.Key
+					found, err = ageplugin.ReadKeys(file)
+					keys = append(keys, found...)
+				}
+				if err != nil {
+					faults = append(faults, err)
+				}
+			}
+			identity, fits := ageplugin.KeyFor(keys, recipient)
+			switch {
+			case fits:
+				for _, err := range faults {
+					a.warn(advice.Explain(err))
+				}
+				_, err := fmt.Fprintln(a.stdout, identity)
+				return err
+			case len(faults) > 0: // what could not be read may have been the one
+				return errors.Join(faults...)
+			case recipient == "":
+				return fault.Input.Errorf("the files are in order, but SOPS_AGE_RECIPIENT is not set; SOPS sets it when SOPS_AGE_KEY_CMD holds this command")
+			}
+			// No failure: the file may have other recipients, and SOPS other keys.
+			a.notef("None of these identities is for that recipient.")
+			return nil
+		},
+	}
 }

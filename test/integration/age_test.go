@@ -3,12 +3,16 @@
 package integration
 
 import (
+	"fmt"
 	"strings"
 	"syscall"
 	"testing"
 
 	"filippo.io/age"
+	"filippo.io/age/plugin"
 
+	"msssd/api"
+	"msssd/internal/ageplugin"
 	"msssd/internal/harness"
 )
 
@@ -89,7 +93,7 @@ func TestAgeThroughAGroupsLife(t *testing.T) {
 	}
 
 	o.At("dealer", "dealer", "revoke", "backups", "--version", "1").Exits(0)
-	o.follow("ops", decrypt).Exits(1, "no identity matched")
+	o.follow("ops", decrypt).Exits(1, "no identity matched", `version 1 of "backups" is retired`)
 	o.sh("ops", "age -d -i backups.id new.age").Prints(notes)
 	o.At("dealer", "age", "keygen", "backups", "--threshold", "2", "--replace").Exits(0, "no longer decrypt")
 	o.At("dealer", "dealer", "revoke", "backups").Exits(0)
@@ -142,4 +146,89 @@ func TestSOPS(t *testing.T) {
 	j := o.start(decrypt)
 	o.approve("backups", "m1", "m2")
 	j.prints(plain)
+}
+
+// keygen deals an identity, and writes FILE.id and FILE.pub.
+func (o *office) keygen(file, stageAndFlags string) {
+	o.t.Helper()
+	o.sh("dealer", fmt.Sprintf("msssd age keygen %s --threshold 2 > %s.id; sed -n 's/^# recipient: //p' %[2]s.id > %[2]s.pub", stageAndFlags, file)).Exits(0)
+}
+
+func TestAgeGoesOnToTheNextIdentity(t *testing.T) {
+	t.Parallel()
+	o := newAgeOffice(t)
+	o.keygen("revoked", "revoked --auto --allow ops")
+	o.At("dealer", "dealer", "revoke", "revoked").Exits(0)
+	o.keygen("refused", "refused --auto --allow m1")
+	o.keygen("slow", "slow --allow ops")
+	group := harness.JSON[api.Status](o.At("ops", "status", "--json")).Group
+	o.write("missing.id", ageplugin.Pointer{Group: group, Stage: "missing", Version: 1}.String())
+	o.write("foreign.id", ageplugin.Pointer{Group: "bafyother", Stage: "backups", Version: 1}.String())
+	o.write("damaged.id", plugin.EncodeIdentity("msssd", []byte("junk")))
+
+	const bad = "age -d -i revoked.id -i refused.id -i missing.id -i foreign.id -i damaged.id"
+	causes := []string{"retired", `"refused"`, `"missing"`, "set MSSSD_HOME", "cannot read the identity"}
+	o.sh("ops", bad+" -i backups.id notes.age").Exits(0, causes...).Prints(notes)
+	o.sh("ops", bad+" notes.age").Exits(1, append(causes, "no identity matched")...)
+	o.sh("ops", "MSSSD_AGE_TIMEOUT=100ms age -d -i slow.id -i foreign.id notes.age").
+		Exits(1, `"slow" needs 2 shadows and got 0`, "set MSSSD_HOME", "no identity matched")
+}
+
+func TestSOPSAsksOnlyForTheKeyThatFits(t *testing.T) {
+	t.Parallel()
+	harness.Need(t, "sops")
+	o := newAgeOffice(t)
+	o.env = append(o.env, "SOPS_DISABLE_VERSION_CHECK=1")
+	const plain = "password: hunter2\n"
+	o.write("plain.yaml", plain)
+	o.follow("dealer", "--keep-old").Exits(0)
+	o.sh("nobody", "sed -n 's/^# recipient: //p' backups-2.id > backups-2.pub").Exits(0)
+	o.keygen("other", "other --auto --allow ops")
+	o.keygen("refused", "refused --auto --allow m1")
+	o.sh("nobody", "age-keygen -pq -o native.key; age-keygen -y native.key > native.pub").Exits(0)
+
+	both := recipe(t, "$PWD/backups-2.id")
+	const all = "export SOPS_AGE_KEY_CMD='msssd age key-for other.id refused.id backups-2.id backups.id'\n"
+	decrypt := func(setup string, recipients ...string) harness.Result {
+		files := strings.Join(recipients, ".pub ") + ".pub"
+		return o.sh("ops", setup+`sops encrypt --age "$(cat `+files+` | paste -sd, -)" plain.yaml > enc.yaml; sops decrypt enc.yaml`)
+	}
+	// SOPS wraps its causes in a frame.
+	failsWith := func(result harness.Result, causes ...string) {
+		t.Helper()
+		shown := strings.Join(strings.Fields(strings.ReplaceAll(result.Exits(128).Stderr, "|", "")), " ")
+		for _, cause := range causes {
+			if !strings.Contains(shown, cause) {
+				t.Errorf("no %q in: %s", cause, shown)
+			}
+		}
+	}
+	rounds := func(backups, other int) {
+		t.Helper()
+		if got := [2]int{o.rounds("backups"), o.rounds("other")}; got != [2]int{backups, other} {
+			t.Fatalf("%d rounds on backups and other, want %d and %d", got, backups, other)
+		}
+	}
+
+	decrypt(both, "backups").Prints(plain)
+	decrypt(both, "backups-2").Prints(plain)
+	rounds(2, 0)
+	decrypt(all, "native", "refused", "backups").Prints(plain)
+	rounds(3, 0)
+	decrypt(all+"export SOPS_AGE_KEY_FILE=native.key\n", "native").Prints(plain)
+	failsWith(decrypt(all, "native"), "Did not find keys in locations", "'SOPS_AGE_KEY_CMD'")
+	rounds(3, 0)
+
+	o.At("dealer", "dealer", "revoke", "backups", "--version", "1").Exits(0)
+	o.At("ops", "stages").Exits(0) // which syncs, so that no round is needed to learn of it
+	failsWith(decrypt(all, "backups", "refused"), "retired", `"refused"`)
+	rounds(3, 0)
+	decrypt(all, "backups", "other").Prints(plain)
+	rounds(3, 1)
+
+	const lost = "export SOPS_AGE_KEY_CMD='msssd age key-for lost.id other.id'\n"
+	decrypt(lost, "other").Prints(plain)
+	failsWith(decrypt(lost, "backups-2"), "failed to execute command")
+	o.sh("nobody", "msssd age key-for lost.id other.id").Exits(2, "cannot read lost.id")
+	o.sh("nobody", "msssd age key-for other.id").Exits(2, "SOPS_AGE_RECIPIENT is not set")
 }
