@@ -2,11 +2,13 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"path/filepath"
 
 	"msssd/api"
 	"msssd/internal/bundle"
 	"msssd/internal/credentials"
+	"msssd/internal/reason"
 )
 
 // serveCredentials opens the socket for systemd, if the config asks for one.
@@ -18,15 +20,21 @@ func (d *daemon) serveCredentials() (stop func() error, err error) {
 	if !filepath.IsAbs(settings.Socket) {
 		settings.Socket = filepath.Join(d.Home.Dir, settings.Socket)
 	}
-	server, err := credentials.Serve(settings, func(ctx context.Context, request api.RecoverRequest, key string) ([]byte, error) {
-		secret, err := d.node.Recover(ctx, request)
-		if err != nil {
-			return nil, err
-		}
-		return bundle.Pick(secret, key)
-	}, d.log)
+	server, err := credentials.Serve(settings, d.fetchCredential, d.log)
 	if err != nil {
 		return nil, err
 	}
 	return server.Close, nil
+}
+
+// fetchCredential words its error for the log, the only place where an operator sees it.
+func (d *daemon) fetchCredential(ctx context.Context, request api.RecoverRequest, key string) (value []byte, err error) {
+	secret, err := d.node.Recover(ctx, request)
+	if err == nil {
+		value, err = bundle.Pick(secret, key)
+	}
+	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, reason.NoBundle) { // whose next step is about a flag
+		return value, err
+	}
+	return nil, errors.New(d.Wording(err))
 }
