@@ -89,9 +89,17 @@ linters:
             - {pkg: msssd/internal/control, desc: imports point down}
             - {pkg: msssd/internal/daemon, desc: imports point down}
         below-commands:
-          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**", "**/internal/state/**", "**/internal/notify/**", "**/internal/peering/**", "**/internal/member/**", "**/internal/requester/**", "**/internal/admin/**", "**/internal/node/**", "**/internal/control/**", "**/internal/daemon/**", "!$test"]
+          files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**", "**/internal/state/**", "**/internal/notify/**", "**/internal/peering/**", "**/internal/member/**", "**/internal/requester/**", "**/internal/admin/**", "**/internal/node/**", "**/internal/control/**", "**/internal/daemon/**", "**/internal/socket/**", "**/internal/watch/**", "!$test"]
           deny:
             - {pkg: msssd/internal/cli, desc: nothing below the commands words advice}
+        api:
+          files: ["**/api/*.go"]
+          list-mode: strict
+          allow: [$gostd]
+        client:
+          files: ["**/client/*.go", "**/internal/socket/*.go", "**/internal/homedir/*.go", "**/internal/operation/*.go", "!$test"]
+          list-mode: strict
+          allow: [$gostd, golang.org/x/sys, msssd/api, msssd/internal/bundle, msssd/internal/fault, msssd/internal/homedir, msssd/internal/operation, msssd/internal/progress, msssd/internal/reason, msssd/internal/socket]
         paper:
           files: ["$all", "!**/crypto/paper/**", "!**/internal/study/**"]
           deny:

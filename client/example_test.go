@@ -58,7 +58,6 @@ func ExampleWithProgress() {
 		log.Fatal(err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	defer cancel()
 	rounds := make(chan api.RoundProgress, 1)
 	ctx = client.WithProgress(ctx, func(news api.Progress) {
 		if news.Round != nil && ctx.Err() == nil {
@@ -66,7 +65,8 @@ func ExampleWithProgress() {
 			cancel()
 		}
 	})
-	if _, err = node.Recover(ctx, api.RecoverRequest{Stage: "root-ca"}); !errors.Is(err, context.Canceled) {
+	_, err = node.Recover(ctx, api.RecoverRequest{Stage: "root-ca"})
+	if cancel(); !errors.Is(err, context.Canceled) {
 		log.Fatal(err)
 	}
 	round := <-rounds

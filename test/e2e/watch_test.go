@@ -58,3 +58,22 @@ func TestWatch(t *testing.T) {
 	watch.Signal(os.Interrupt)
 	equal(t, "the exit code", watch.Wait().Code, 0)
 }
+
+// The ledger lacks a round that waits only by some member's own policy.
+func TestWatchShowsARequestersOwnRound(t *testing.T) {
+	t.Parallel()
+	g := rig.Up(t, 1)
+	laptop := g.Client("laptop")
+	g.Dealer.Deal("key", "ca --threshold 1 --auto --allow laptop")
+	g.Testnet("stop m1")
+	g.M(1).Configure("[[policy]]\nstages = \"ca\"\nalways_ask = true")
+	g.Testnet("start m1")
+	laptop.Serve()
+	watch := laptop.Start("requests --watch --json")
+	awaitLatest(t, watch)
+	asking, id := ask(laptop, "ca")
+	awaitLatest(t, watch, "pending/members")
+	approve(t, id, g.M(1))
+	asking.Prints("key")
+	awaitLatest(t, watch)
+}
