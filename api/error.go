@@ -45,6 +45,8 @@ func (r Reason) Error() string { return string(r) }
 const (
 	NoSuchStage     Reason = "no-such-stage"
 	StageRetired    Reason = "stage-retired"
+	NoSuchSafe      Reason = "no-such-safe"
+	SafeClosed      Reason = "safe-closed" // the charter of the file, or the newest
 	NoSuchRound     Reason = "no-such-round"
 	NotAllowed      Reason = "not-allowed" // the terms do not let this node ask
 	OffRoster       Reason = "off-roster"  // this node was retired

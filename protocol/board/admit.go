@@ -55,3 +55,8 @@ func (a ancestry) entry(id CID) *Entry {
 }
 
 func (a ancestry) knows(id keys.ID) bool { return slices.ContainsFunc(a.board.cards[id], a.reach.has) }
+
+// seats reports whether a key is a member of some epoch.
+func (a ancestry) seats(id keys.ID) bool {
+	return slices.ContainsFunc(a.board.cards[id], func(v *vertex) bool { return v.Epoch != nil && a.reach.has(v) })
+}

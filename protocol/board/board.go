@@ -20,13 +20,15 @@ type Board struct {
 
 	byName        table[string, []*Stage]
 	byContext     table[msss.Context, []*Stage]
-	cards         map[keys.ID][]*vertex // the records that hold a node's card
+	cards         map[keys.ID][]*vertex    // the records that hold a node's card
+	bearers       table[string, []keys.ID] // the keys that ever had a name
 	clients       []Node
 	current       *Entry
 	liveInEpoch   map[CID]int
 	retiredStages table[msss.Context, bool]
 	retiredNodes  map[keys.ID]bool
 	roles         map[keys.ID]Role
+	safes         safes
 	unknown       []*Entry
 }
 
@@ -90,6 +92,7 @@ func (b *Board) clone() *Board {
 		c.chains[i] = slices.Clip(c.chains[i])
 	}
 	c.byName, c.byContext, c.cards = b.byName.fork(), b.byContext.fork(), maps.Clone(b.cards)
+	c.bearers, c.safes = b.bearers.fork(), b.safes.fork()
 	c.liveInEpoch = maps.Clone(b.liveInEpoch)
 	c.retiredStages, c.retiredNodes = b.retiredStages.fork(), maps.Clone(b.retiredNodes)
 	return &c
@@ -102,6 +105,9 @@ func extended[T any](list []T, item T) []T { return append(slices.Clip(list), it
 func (b *Board) apply(v *vertex) {
 	for _, n := range v.nodes() {
 		b.cards[n.ID()] = extended(b.cards[n.ID()], v)
+		if bearers := b.bearers.get(n.Name); !slices.Contains(bearers, n.ID()) {
+			b.bearers.set(n.Name, extended(bearers, n.ID()))
+		}
 	}
 	v.kind().apply(b, v.Entry)
 }

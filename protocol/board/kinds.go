@@ -19,6 +19,8 @@ type Body struct {
 	Client  *ClientOp  `cbor:"client,omitempty"`
 	Stage   *StageOp   `cbor:"stage,omitempty"`
 	Retire  *RetireOp  `cbor:"retire,omitempty"`
+	Charter *CharterOp `cbor:"charter,omitempty"`
+	Close   *CloseOp   `cbor:"close,omitempty"`
 }
 
 // Entry is what a board keeps of a record: all that its state needs, without
@@ -35,6 +37,8 @@ type Entry struct {
 	Epoch   *Epoch
 	Client  *Node
 	Stage   *Stage
+	Charter *Charter
+	Close   *CloseOp
 
 	Retires RetireOp
 }
@@ -49,6 +53,8 @@ const (
 	OpClient  Operation = "client"
 	OpStage   Operation = "stage"
 	OpRetire  Operation = "retire"
+	OpCharter Operation = "charter"
+	OpClose   Operation = "close"
 	// OpUnknown stands for a record that this release does not understand.
 	OpUnknown Operation = "unknown"
 )
@@ -60,6 +66,8 @@ var kinds = [...]kindRow{
 	{OpEpoch, 2, epochKind{}},
 	{OpClient, 3, clientKind{}},
 	{OpStage, 4, stageKind{}},
+	{OpCharter, 5, charterKind{}},
+	{OpClose, 6, closeKind{}},
 	{OpRetire, 0, retireKind{}},
 	{OpUnknown, 255, unknownKind{}},
 }

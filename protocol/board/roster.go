@@ -60,6 +60,13 @@ func (b *Board) deriveRoles() map[keys.ID]Role {
 			roles[member.ID()] = Member
 		}
 	}
+	for _, c := range b.safes.all {
+		for _, holder := range c.Holders {
+			if !b.Closed(c) {
+				roles[holder] = Member
+			}
+		}
+	}
 	for id := range b.retiredNodes {
 		delete(roles, id)
 	}

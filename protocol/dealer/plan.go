@@ -50,6 +50,9 @@ type Plan struct {
 	deals    []*deal // each after the one that it follows
 	client   *keys.Card
 	retire   board.RetireOp
+	charter  *board.Charter
+	closing  []board.CharterID
+	short    []*board.Charter
 }
 
 // deal is one stage to write.
@@ -100,6 +103,17 @@ func (p *Plan) Opens() []*board.Stage {
 		}
 	}
 	return stages
+}
+
+// Operations lists the kinds of record that the plan writes and the first release lacks.
+func (p *Plan) Operations() []board.Operation {
+	switch {
+	case p.charter != nil:
+		return []board.Operation{board.OpCharter}
+	case len(p.closing) > 0:
+		return []board.Operation{board.OpClose}
+	}
+	return nil
 }
 
 // label names a stage in a sentence, with its version where that is needed.

@@ -22,7 +22,8 @@ func (k Desk) Refresh(add []keys.Card, remove []string) (*Plan, error) {
 		return nil, err
 	}
 	gone := func(id keys.ID) bool { return b.Retired(id) || contains(leavers, id) }
-	if err := p.seat(gone); err != nil {
+	// Members of older epochs alone leave the roster with this refresh, so their names are free.
+	if err := p.seat(gone, func(n board.Node) bool { return holdsACharter(b, n.ID()) && !gone(n.ID()) }); err != nil {
 		return nil, err
 	}
 	stages := oldestFirst(b)
@@ -39,10 +40,7 @@ func (k Desk) Refresh(add []keys.Card, remove []string) (*Plan, error) {
 		}
 	}
 
-	p.say("open a new epoch for %d members: %s", len(p.members), names(p.members))
-	for _, card := range add {
-		p.say("add the member %s, key %s", card.Name(), card.Public().ID().Short())
-	}
+	p.sayNewEpoch()
 	p.say("deal every live stage anew, %d in all, and retire the old ones", len(p.deals))
 	for _, leaver := range leavers {
 		p.retire.Nodes = append(p.retire.Nodes, leaver.ID())
@@ -50,7 +48,19 @@ func (k Desk) Refresh(add []keys.Card, remove []string) (*Plan, error) {
 	}
 	p.warnOfRoster(gone)
 	p.warnOfExposure(stages, gone)
+	p.warnOfCharters(gone)
 	return p, nil
+}
+
+func (p *Plan) sayNewEpoch() {
+	p.say("open a new epoch for %d members: %s", len(p.members), names(p.members))
+	for _, card := range p.joining {
+		p.say("add the member %s, key %s", card.Name(), card.Public().ID().Short())
+	}
+}
+
+func holdsACharter(b *board.Board, id keys.ID) bool {
+	return slices.ContainsFunc(b.OpenCharters(), func(c *board.Charter) bool { return c.Quorum.Index(id) != 0 })
 }
 
 // findLeavers returns those of the named members that are not retired yet.
@@ -73,15 +83,16 @@ func (k Desk) findLeavers(remove []string) ([]board.Node, error) {
 	return leavers, nil
 }
 
-// seat settles the members of the new epoch.
-func (p *Plan) seat(gone func(keys.ID) bool) error {
+// seat settles the members of the new epoch. A member of older epochs alone may
+// be added back, and keeps its name from others if it stays on the roster.
+func (p *Plan) seat(gone func(keys.ID) bool, stays func(board.Node) bool) error {
 	b := p.desk.Board
 	p.members = slices.DeleteFunc(slices.Clone(b.Current().Epoch.Members), func(n board.Node) bool { return gone(n.ID()) })
-	// Members of older epochs alone leave the roster with this refresh, so their
-	// names are free, and they may be added back.
-	bystanders := slices.DeleteFunc(b.Roster(), func(n board.Node) bool { return b.Role(n.ID()) == board.Member })
 	for _, card := range p.joining {
 		node := board.NodeOf(card)
+		bystanders := slices.DeleteFunc(b.Roster(), func(n board.Node) bool {
+			return b.Role(n.ID()) == board.Member && (n.ID() == node.ID() || !stays(n))
+		})
 		if err := checkNewcomer(b, node, slices.Concat(p.members, bystanders)); err != nil {
 			return inOption("add", err)
 		}
@@ -146,7 +157,7 @@ func (p *Plan) warnOfRoster(gone func(keys.ID) bool) {
 		}
 	}
 	for _, node := range b.Roster() {
-		if id := node.ID(); b.Role(id) == board.Member && !gone(id) && !contains(p.members, id) {
+		if id := node.ID(); b.Role(id) == board.Member && !gone(id) && !contains(p.members, id) && !holdsACharter(b, id) {
 			p.warn(reason.DropsOut, api.Fields{Node: node.Name}, "%s is a member of an older epoch only, and drops out", node.Name)
 		}
 	}

@@ -98,6 +98,7 @@ func (k Desk) Expel(nameOrID string, role board.Role) (*Plan, error) {
 			p.warnEmptied(s)
 		}
 	}
+	p.warnOfCharters(gone)
 	if role == board.Member {
 		p.warn(reason.ShareStillCounts, api.Fields{Node: node.Name}, "the share of %s still counts towards every stage dealt so far", node.Name)
 	}

@@ -41,10 +41,10 @@ func (t Terms) applyTo(b *board.Board, d *deal) error {
 		h.Policy.Auto = *t.Auto
 	}
 	if t.Delay != nil {
-		if *t.Delay < 0 || *t.Delay > board.MaxDelay {
-			return fmt.Errorf("a delay runs from 0 to 29 days, not %g days", t.Delay.Hours()/24)
+		var err error
+		if h.Policy.DelaySeconds, err = delaySeconds(*t.Delay); err != nil {
+			return err
 		}
-		h.Policy.DelaySeconds = uint32((*t.Delay + time.Second - 1) / time.Second)
 	}
 	if t.Allow != nil {
 		var ids []keys.ID
@@ -71,6 +71,13 @@ func (t Terms) applyTo(b *board.Board, d *deal) error {
 		}
 	}
 	return nil
+}
+
+func delaySeconds(delay time.Duration) (uint32, error) {
+	if delay < 0 || delay > board.MaxDelay {
+		return 0, fmt.Errorf("a delay runs from 0 to 29 days, not %g days", delay.Hours()/24)
+	}
+	return uint32((delay + time.Second - 1) / time.Second), nil
 }
 
 // withoutKeys drops those that are gone from an allow list. A list that would

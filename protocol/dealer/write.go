@@ -19,6 +19,8 @@ type Materials struct {
 	CurrentEpoch []byte
 	// Opened holds every stage that [Plan.Opens] lists.
 	Opened map[board.CID]msss.Recovered
+	// Endorsements are those of [Plan.Proposal].
+	Endorsements []board.Endorsement
 	// Progress, if set, hears of each stage written.
 	Progress func(done, total int)
 }
@@ -112,9 +114,14 @@ func (p *Plan) Write(m Materials) (Transaction, error) {
 		}
 	}
 	var err error
-	if p.client != nil {
+	switch stages := slices.Concat(p.retire.Stages, w.retireLast); {
+	case p.client != nil:
 		_, err = w.sign(board.Body{Client: &board.ClientOp{Card: p.client.Bytes()}})
-	} else if stages := slices.Concat(p.retire.Stages, w.retireLast); len(stages)+len(p.retire.Nodes) > 0 {
+	case p.charter != nil:
+		_, err = w.sign(board.Body{Charter: &board.CharterOp{Terms: p.charter.CharterTerms, Endorsements: board.SortEndorsements(m.Endorsements)}})
+	case len(p.closing) > 0:
+		_, err = w.sign(board.Body{Close: &board.CloseOp{Charters: p.closing}})
+	case len(stages)+len(p.retire.Nodes) > 0:
 		_, err = w.sign(board.Body{Retire: &board.RetireOp{Stages: board.Set(stages), Nodes: board.Set(p.retire.Nodes)}})
 	}
 	return w.Transaction, err

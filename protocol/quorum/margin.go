@@ -33,7 +33,7 @@ func (q Quorum) FewestToLock() int { return q.Margin(func(keys.ID) bool { return
 // fewestToTurn returns the fewest holders that must come, to make the quorum
 // met, or go, to make it unmet.
 func (q Quorum) fewestToTurn(has []bool, met bool) int {
-	if !q.repeats {
+	if !q.repeats || len(q.holders) > MaxHoldersWithRepeat {
 		return q.costToTurn(seal.Child{Gate: 1}, has, met)
 	}
 	var movable uint

@@ -39,6 +39,34 @@ func Threshold(t int, holders []keys.ID) Quorum {
 	return Quorum{tree: seal.Tree{{Threshold: t, Children: children}}, holders: slices.Clone(holders)}
 }
 
+// All returns the quorum that needs each of several. It can be past the limits
+// of a tree, and its margin is then only an estimate.
+func All(each ...Quorum) Quorum {
+	if len(each) == 1 {
+		return each[0]
+	}
+	all := Quorum{tree: seal.Tree{{Threshold: len(each)}}}
+	for _, q := range each {
+		before := len(all.tree)
+		all.tree[0].Children = append(all.tree[0].Children, seal.Child{Gate: before + 1})
+		for _, gate := range q.tree {
+			gate.Children = slices.Clone(gate.Children)
+			for i, child := range gate.Children {
+				if child.Gate != 0 {
+					gate.Children[i].Gate += before
+				} else if id := q.holders[child.Holder-1]; all.Index(id) != 0 {
+					gate.Children[i].Holder, all.repeats = all.Index(id), true
+				} else {
+					all.holders = append(all.holders, id)
+					gate.Children[i].Holder = len(all.holders)
+				}
+			}
+			all.tree = append(all.tree, gate)
+		}
+	}
+	return all
+}
+
 // New checks a tree, whose gates must be numbered in preorder and whose holders
 // by first appearance. The caller must not change the tree afterwards.
 func New(tree seal.Tree, holders []keys.ID) (Quorum, error) {

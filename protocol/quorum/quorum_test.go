@@ -162,3 +162,17 @@ func TestNewRefusesWhatIsNoTree(t *testing.T) {
 		}
 	}
 }
+
+func TestAllNeedsEachQuorum(t *testing.T) {
+	ids := numbered(4)
+	first, second := quorum.Threshold(2, ids[:3]), quorum.Threshold(1, ids[2:])
+	both := quorum.All(first, second)
+	for set := range uint(16) {
+		if got, want := both.Satisfied(among(set)), first.Satisfied(among(set)) && second.Satisfied(among(set)); got != want {
+			t.Errorf("with %04b: got %v", set, got)
+		}
+	}
+	if got := fmt.Sprint(len(both.Holders()), both.FewestToOpen()); got != "4 2" {
+		t.Errorf("holders and fewest to open: %s", got)
+	}
+}

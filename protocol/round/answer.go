@@ -25,6 +25,8 @@ type answerContent struct {
 	Default *board.CID `cbor:"default,omitempty"`
 }
 
+func (answerContent) version() uint64 { return messageVersion }
+
 func shadowInfo(round ID, member keys.ID) []byte {
 	return slices.Concat([]byte("msssd/v1/shadow"), round[:], member[:])
 }
@@ -51,8 +53,8 @@ func (a *Answer) Status() Status { return a.says.Status }
 // Evidence returns the veto that the member cites, if any, for [VerifyNotice].
 func (a *Answer) Evidence() []byte { return a.says.Veto }
 
-// Unheard reports whether the member claims to hold records about this stage
-// that b lacks: its retirement, or a new default for its name.
+// Unheard reports whether the member claims to hold records about the subject
+// that b lacks: its end, other terms, or a new default for a stage's name.
 func (a *Answer) Unheard(b *board.Board) bool {
-	return a.says.Status.Why == Retired || a.says.Default != nil && !b.Holds(*a.says.Default)
+	return slices.Contains([]Why{Retired, Closed, Overtaken, NotPermitted}, a.says.Status.Why) || a.says.Default != nil && !b.Holds(*a.says.Default)
 }

@@ -48,10 +48,17 @@ type Event struct {
 	Requester keys.ID
 	Reason    string
 	Detail    string
+	// Topic is set in place of Stage for another subject, and Note is a file's.
+	Topic Topic
+	Note  string
 }
 
 func (r *Request) event(kind EventKind, detail string) Event {
-	return Event{kind, r.id, r.says.Stage, r.author, r.says.Reason, detail}
+	e := Event{Kind: kind, Round: r.id, Stage: r.says.Stage, Topic: r.topic, Requester: r.author, Reason: r.says.Reason, Detail: detail}
+	if r.label != nil {
+		e.Note = r.label.Note
+	}
+	return e
 }
 
 // Item is a piece of a ledger as a node stores it. A nil Value deletes the key.

@@ -14,7 +14,8 @@ const MaxDrill = 256
 // Drill asks members whether they could serve some stages. No shadow is sent:
 // a report is the member's word, and the nonce shows that it is fresh.
 type Drill struct {
-	Nonce  [32]byte    `cbor:"nonce"`
+	Nonce [32]byte `cbor:"nonce"`
+	// Stages are records of stages, or of charters.
 	Stages []board.CID `cbor:"stages"`
 }
 
@@ -24,8 +25,14 @@ type drillContent struct {
 	Obstacles []Why `cbor:"obstacles"`
 }
 
-// Obstacle says why this member could not serve a stage, if it could not.
+func (drillContent) version() uint64 { return messageVersion }
+
+// Obstacle says why this member could not serve the stage or the charter in a
+// record, if it could not.
 func (m Member) Obstacle(id board.CID, held Holding) Why {
+	if e := m.Board.Entry(id); e != nil && e.Charter != nil {
+		return m.charterObstacle(&File{Charter: e.Charter})
+	}
 	stage := m.Board.Stage(id)
 	switch {
 	case stage == nil && m.whole().Holds(id):
@@ -39,6 +46,16 @@ func (m Member) Obstacle(id board.CID, held Holding) Why {
 		return why
 	}
 	return m.standingObstacle(StageSubject(stage))
+}
+
+func (m Member) charterObstacle(anyFile *File) Why {
+	switch {
+	case !anyFile.Live(m.Board):
+		return Closed
+	case !m.holds(anyFile):
+		return NotMember
+	}
+	return m.standingObstacle(anyFile)
 }
 
 // standingObstacle says what keeps this member from serving a subject to anybody.

@@ -2,8 +2,10 @@ package round
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
+	"msssd/crypto/keys"
 	"msssd/protocol/board"
 )
 
@@ -19,6 +21,11 @@ func (r *Request) heard(m Member, now time.Time) Change {
 	// Only the board's rule counts here: a request that does not wait by it is
 	// nobody else's to pass on.
 	_, change, _ := m.take(r, subject, boardsRule(m.Board, subject, r.author), now)
+	if change.Alters() {
+		if _, why := m.contribution(subject, Holding{}); why == Damaged {
+			return Change{} // and so the operator is not troubled
+		}
+	}
 	return change
 }
 
@@ -28,11 +35,16 @@ func (e *End) heard(m Member, now time.Time) Change {
 	}
 	change := Change{Notices: []Notice{e}, slot: &slot{end: e}}
 	switch s := m.Ledger.slot(e.author, e.SubjectID()); {
+	case s == nil && m.Ledger.full(e.author, e.says.Topic):
+		return Change{}
 	case s == nil || s.place().compare(e.place()) < 0:
 	case s.place() != e.place() || s.end != nil:
 		return Change{}
 	default:
-		change.slot = &slot{s.request, e, s.since, s.verdict}
+		// A request for a file is large, and the audit log has all that is still of use.
+		if e.says.Topic.Kind != AboutFile {
+			change.slot = &slot{s.request, e, s.since, s.verdict}
+		}
 		if e.says.Cancelled {
 			change.Events = []Event{s.request.event(EventCancelled, "")}
 		}
@@ -41,27 +53,32 @@ func (e *End) heard(m Member, now time.Time) Change {
 }
 
 func (v *Veto) heard(m Member, _ time.Time) Change {
-	// The stage may be retired by now: a veto outlives the version that prompted it.
+	// The subject may have ended by now: a veto outlives the version that prompted it.
 	whole := m.whole()
-	stage := whole.Stage(v.says.Stage)
-	_, known := whole.Node(v.says.Requester)
-	if stage == nil || !known || stage.Policy.Delay() == 0 ||
-		whole.EpochOf(stage).Index(v.author) == 0 || m.Board.Role(v.author) == board.Outsider {
+	subject := outline(whole, v.says.Stage, v.says.Topic)
+	if _, known := whole.Node(v.says.Requester); subject == nil || !known || !couldVeto(whole, subject, v.author) || m.Board.Role(v.author) == board.Outsider {
 		return Change{}
 	}
-	key := vetoKey{v.author, v.says.Requester, stage.Name}
+	key := vetoKey{v.author, v.says.Requester, subject.vetoName()}
 	if last := m.Ledger.vetoes[key]; last != nil && !v.outranks(last) {
 		return Change{}
 	}
-	event := Event{
-		Kind: EventVetoed, Round: v.says.Round, Stage: stage.CID, Requester: v.says.Requester,
-		Detail: fmt.Sprintf("by %s, veto %s", m.Board.NameOf(v.author), v.vetoID().Short()),
-	}
+	event := v.event(EventVetoed)
+	event.Detail = fmt.Sprintf("by %s, veto %s", m.Board.NameOf(v.author), v.vetoID().Short())
 	if v.lifted() {
 		event.Kind = EventLifted
 	}
 	if s := m.Ledger.slot(v.says.Requester, v.SubjectID()); s != nil && s.request != nil && s.request.id == v.says.Round {
-		event.Reason = s.request.says.Reason
+		event.Reason, event.Note = s.request.says.Reason, s.request.event("", "").Note
 	}
 	return Change{Events: []Event{event}, Notices: []Notice{v}, veto: v, vetoKey: key}
+}
+
+// couldVeto reports whether a veto is worth keeping. A safe's delay and holders
+// change with its charters, so whether one counts is for each release to say.
+func couldVeto(b *board.Board, subject Subject, author keys.ID) bool {
+	if file, ok := subject.(*File); ok {
+		return slices.ContainsFunc(b.ChartersOf(file.Charter.Safe), func(c *board.Charter) bool { return c.Quorum.Index(author) != 0 })
+	}
+	return subject.Delay(b) > 0 && subject.Quorum(b).Index(author) != 0
 }

@@ -14,6 +14,10 @@ import (
 // dealer is exempt, since a refresh asks for every stage.
 const MaxWaiting = 256
 
+// MaxFiles is for how many sealed files and proposals one requester may have had
+// a waiting round within the life of a slot. Anyone can mint files without end.
+const MaxFiles = 4096
+
 // Ledger is what a node remembers of waiting rounds and vetoes. It is
 // immutable, and its zero value is empty.
 type Ledger struct {
@@ -61,12 +65,14 @@ func (s *slot) place() place {
 	return s.end.place()
 }
 
-func (s *slot) owner() (keys.ID, SubjectID) {
+func (s *slot) notice() Notice {
 	if s.request != nil {
-		return s.request.author, s.request.SubjectID()
+		return s.request
 	}
-	return s.end.author, s.end.SubjectID()
+	return s.end
 }
+
+func (s *slot) owner() (keys.ID, SubjectID) { return s.notice().Author(), s.notice().SubjectID() }
 
 func (s *slot) open(now time.Time) bool { return s.end == nil && s.request.untimely(now) != Expired }
 
@@ -103,6 +109,21 @@ func (l Ledger) openCount(b *board.Board, requester keys.ID, now time.Time) int 
 		}
 	}
 	return count
+}
+
+// full reports whether there is no room for a new slot about a topic. No slot
+// gives way to it, since that would let an old round be replayed.
+func (l Ledger) full(requester keys.ID, topic Topic) bool {
+	if topic == (Topic{}) || len(l.rounds[requester]) < MaxFiles {
+		return false
+	}
+	count := 0
+	for _, s := range l.rounds[requester] {
+		if s.notice().Topic() != (Topic{}) {
+			count++
+		}
+	}
+	return count >= MaxFiles
 }
 
 // NextMade is [Ledger.NextMadeFor] for a stage.

@@ -65,6 +65,11 @@ func (m Member) Decide(r *Request, held Holding, now time.Time) Decision {
 	if why := Objection(m.Board, subject, r.author); why != "" {
 		return m.Refuse(r, why)
 	}
+	// Checked while the request still waits, so that nobody approves in vain.
+	shadow, flaw := m.contribution(subject, held)
+	if flaw == Damaged {
+		return m.Refuse(r, flaw)
+	}
 	rule := m.rule(subject, r.author)
 	s, change, why := m.take(r, subject, rule, now)
 	if why != "" {
@@ -72,12 +77,8 @@ func (m Member) Decide(r *Request, held Holding, now time.Time) Decision {
 	}
 
 	d := m.decision(r, m.judge(s, subject, r.author, rule, now))
-	d.Change = change
-	if d.Status.Kind != Refused {
-		// Checked while the request still waits, so that nobody approves in vain.
-		if d.shadow, why = m.contribution(subject, held); why != "" {
-			d.Status = refusal(why)
-		}
+	if d.Change, d.shadow = change, shadow; d.Status.Kind != Refused && flaw != "" {
+		d.Status = refusal(flaw)
 	}
 	switch d.Status.Kind {
 	case Released:
@@ -127,7 +128,9 @@ func (m Member) take(r *Request, subject Subject, rule Rule, now time.Time) (*sl
 	// A node whose clock once ran ahead may go back on its own request of that time.
 	case m.Ledger.Over(r) && (r.author != m.Identity.ID() || !s.ahead(now)):
 		return nil, Change{}, Superseded
-	case (s == nil || !s.open(now)) && m.Board.Role(r.author) != board.Dealer && m.Ledger.openCount(m.Board, r.author, now) >= MaxWaiting:
+	case s == nil && m.Ledger.full(r.author, r.topic):
+		return nil, Change{}, TooManyFiles
+	case r.topic == (Topic{}) && (s == nil || !s.open(now)) && m.Board.Role(r.author) != board.Dealer && m.Ledger.openCount(m.Board, r.author, now) >= MaxWaiting:
 		return nil, Change{}, TooMany
 	}
 	s = &slot{request: r, since: millisOf(now).time()}
@@ -187,9 +190,9 @@ func (m Member) doubt() Why {
 	return ""
 }
 
-// holds reports whether this node is one of a subject's holders, and not retired.
+// holds reports whether this node is one of a subject's holders, and its answer counts.
 func (m Member) holds(subject Subject) bool {
-	return subject.Quorum(m.Board).Index(m.Identity.ID()) != 0 && !m.Board.Retired(m.Identity.ID())
+	return subject.Quorum(m.Board).Index(m.Identity.ID()) != 0 && (subject.countsRetired() || !m.Board.Retired(m.Identity.ID()))
 }
 
 func (m Member) contribution(subject Subject, held Holding) (contribution, Why) {

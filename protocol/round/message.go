@@ -15,11 +15,17 @@ import (
 	"msssd/protocol/board"
 )
 
-// MaxMessage is the size limit of every message of this package, in bytes.
-const MaxMessage = 32 << 10
+// The size limits of a message, in bytes.
+const (
+	MaxMessage = 32 << 10
+	// MaxLaterMessage is that of version 2, in which a request can carry a file's capsules.
+	MaxLaterMessage = 64 << 10
+)
 
 const (
 	messageVersion = 1
+	// laterMessageVersion is that of a notice about anything but a stage.
+	laterMessageVersion = 2
 	// maxMillis is the end of the year 9999, the last that RFC 3339 can write.
 	maxMillis = 253402300799999
 )
@@ -67,9 +73,11 @@ type unsigned[Content any] struct {
 
 // signed is what every message has.
 type signed struct {
-	id     ID
-	author keys.ID
-	raw    []byte
+	id      ID
+	author  keys.ID
+	raw     []byte
+	group   board.CID
+	version uint64
 }
 
 // ID returns the message's id.
@@ -81,17 +89,30 @@ func (s signed) Author() keys.ID { return s.author }
 // Bytes returns the message as it travels. The caller must not change it.
 func (s signed) Bytes() []byte { return s.raw }
 
-func sign[Content any](author *keys.Identity, group board.CID, messageType string, content Content) signed {
-	body := codec.Encode(unsigned[Content]{group, author.ID(), content})
-	raw := codec.Encode(envelope{messageVersion, messageType, author.Sign(messageType, body), body})
-	return signed{sha256.Sum256(body), author.ID(), raw}
+// Version returns the message's format. The release before reads only version 1.
+func (s signed) Version() uint64 { return s.version }
+
+// content is what a message says. It sets the version, which no signature covers.
+type content interface{ version() uint64 }
+
+func sign[Content content](author *keys.Identity, group board.CID, messageType string, says Content) signed {
+	body := codec.Encode(unsigned[Content]{group, author.ID(), says})
+	raw := codec.Encode(envelope{says.version(), messageType, author.Sign(messageType, body), body})
+	return signed{sha256.Sum256(body), author.ID(), raw, group, says.version()}
 }
 
 func openEnvelope(raw []byte) (envelope, error) {
+	if len(raw) > MaxLaterMessage {
+		return envelope{}, fmt.Errorf("a message of %d bytes is over the limit of 32 KiB, or 64 KiB for a sealed file", len(raw))
+	}
+	e, err := codec.DecodeVersioned[envelope](raw, messageVersion)
+	if later, ok := errors.AsType[*codec.VersionError](err); ok && later.Got == laterMessageVersion {
+		return codec.Decode[envelope](raw)
+	}
 	if len(raw) > MaxMessage {
 		return envelope{}, fmt.Errorf("a message of %d bytes is over the limit of 32 KiB", len(raw))
 	}
-	return codec.DecodeVersioned[envelope](raw, messageVersion)
+	return e, err
 }
 
 // A signatureCheck says whether author signed a message for group.
@@ -115,7 +136,7 @@ func signedOn(b *board.Board) signatureCheck {
 // checkedBefore is for messages that this node verified and then stored.
 func checkedBefore(board.CID, keys.ID, envelope) error { return nil }
 
-func open[Content any](check signatureCheck, messageType string, raw []byte) (signed, Content, error) {
+func open[Content content](check signatureCheck, messageType string, raw []byte) (signed, Content, error) {
 	var body unsigned[Content]
 	e, err := openEnvelope(raw)
 	if err == nil && e.Type != messageType {
@@ -124,13 +145,16 @@ func open[Content any](check signatureCheck, messageType string, raw []byte) (si
 	if err == nil {
 		body, err = codec.Decode[unsigned[Content]](e.Unsigned)
 	}
+	if want := body.Content.version(); err == nil && e.Version != want {
+		err = &codec.VersionError{Got: e.Version, Want: want}
+	}
 	if err == nil {
 		err = check(body.Group, body.Author, e)
 	}
 	if err != nil {
 		return signed{}, body.Content, fmt.Errorf("invalid %s: %w", messageType, err)
 	}
-	return signed{sha256.Sum256(e.Unsigned), body.Author, raw}, body.Content, nil
+	return signed{sha256.Sum256(e.Unsigned), body.Author, raw, body.Group, e.Version}, body.Content, nil
 }
 
 // millis is a time as messages hold it: milliseconds since 1970.

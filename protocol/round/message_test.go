@@ -73,8 +73,8 @@ func TestSignedNonsenseIsRefused(t *testing.T) {
 	} {
 		gt.WantError(t, g.verify("answer", gt.Forge("m1", group, "answer", says)), "not one of a shadow")
 	}
-	gt.WantError(t, g.verify("lift", gt.Forge("m1", group, "lift", gt.Veto{})), "only a lift")
-	gt.WantError(t, g.verify("veto", gt.Forge("m1", group, "veto", gt.Veto{Lifts: &round.ID{}})), "only a lift")
+	gt.WantError(t, g.verify("lift", gt.Forge("m1", group, "lift", gt.Veto{Stage: board.CID{1}})), "only a lift")
+	gt.WantError(t, g.verify("veto", gt.Forge("m1", group, "veto", gt.Veto{Stage: board.CID{1}, Lifts: &round.ID{}})), "only a lift")
 	gt.WantError(t, g.verify("veto", g.files["shadow"]), `its type is "answer"`)
 }
 

@@ -16,12 +16,23 @@ type Notice interface {
 	ID() ID
 	Author() keys.ID
 	Bytes() []byte
-	// Stage is the stage that the notice is about.
+	Version() uint64
+	// Stage is the stage that the notice is about, or zero.
 	Stage() board.CID
 	// SubjectID names what the notice is about.
 	SubjectID() SubjectID
+	// Topic refers to it, unless it is a stage.
+	Topic() Topic
 	// heard returns what m must remember of the notice.
 	heard(m Member, now time.Time) Change
+}
+
+// Concerns reports whether b has the stage or the safe that a notice is about.
+func Concerns(b *board.Board, n Notice) bool {
+	if r, ok := n.(*Request); ok {
+		return r.Subject(b) != nil
+	}
+	return outline(b, n.Stage(), n.Topic()) != nil
 }
 
 // VerifyNotice parses a notice that a key known to the board signed.
@@ -58,14 +69,17 @@ type End struct {
 
 type endContent struct {
 	Round     ID        `cbor:"round"`
-	Stage     board.CID `cbor:"stage"`
+	Stage     board.CID `cbor:"stage,omitzero"`
+	Topic     Topic     `cbor:"topic,omitzero"`
 	Made      millis    `cbor:"made"`
 	Cancelled bool      `cbor:"cancelled"`
 }
 
+func (c endContent) version() uint64 { return versionFor(c.Stage) }
+
 // NewEnd ends a round of the requester's: cancelled, or else finished.
 func NewEnd(requester *keys.Identity, group board.CID, r *Request, cancelled bool) *End {
-	says := endContent{r.id, r.says.Stage, r.says.Made, cancelled}
+	says := endContent{r.id, r.says.Stage, r.topic, r.says.Made, cancelled}
 	return &End{sign(requester, group, typeEnd, says), says}
 }
 
@@ -73,21 +87,27 @@ func NewEnd(requester *keys.Identity, group board.CID, r *Request, cancelled boo
 func (e *End) Stage() board.CID { return e.says.Stage }
 
 // SubjectID names what the round that ended was about.
-func (e *End) SubjectID() SubjectID { return SubjectID(e.says.Stage) }
+func (e *End) SubjectID() SubjectID { return subjectID(e.says.Stage, e.says.Topic) }
+
+// Topic refers to what the round was about, unless that is a stage.
+func (e *End) Topic() Topic { return e.says.Topic }
 
 // inOrder reports whether the board lets the end's author have such a round.
 func (e *End) inOrder(b *board.Board) bool {
-	stage := b.Stage(e.says.Stage)
-	return stage != nil && MayAsk(b, stage, e.author)
+	subject := outline(b, e.says.Stage, e.says.Topic)
+	if e.says.Topic != (Topic{}) { // an end does not say who owns the file
+		return subject != nil && b.Role(e.author) != board.Outsider
+	}
+	return subject != nil && Objection(b, subject, e.author) == ""
 }
 
 func openEnd(check signatureCheck, raw []byte) (*End, error) {
 	s, says, err := open[endContent](check, typeEnd, raw)
-	return &End{s, says}, err
+	return &End{s, says}, cmp.Or(err, checkReference(says.Stage, says.Topic))
 }
 
-// Veto is a member's word that a requester gets nothing from the delayed stages
-// of one name, or its withdrawal of that word.
+// Veto is a member's word that a requester gets nothing from the delayed stages,
+// or safe, of one name, or its withdrawal of that word.
 type Veto struct {
 	signed
 	says vetoContent
@@ -95,19 +115,22 @@ type Veto struct {
 
 type vetoContent struct {
 	Requester keys.ID   `cbor:"requester"`
-	Stage     board.CID `cbor:"stage"`
+	Stage     board.CID `cbor:"stage,omitzero"`
+	Topic     Topic     `cbor:"topic,omitzero"`
 	Round     ID        `cbor:"round"` // the one that prompted it
 	// Cast orders an author's vetoes. A lift repeats that of its veto.
 	Cast  millis `cbor:"cast"`
 	Lifts *ID    `cbor:"lifts,omitempty"`
 }
 
+func (c vetoContent) version() uint64 { return versionFor(c.Stage) }
+
 func openVeto(check signatureCheck, messageType string, raw []byte) (*Veto, error) {
 	s, says, err := open[vetoContent](check, messageType, raw)
 	if err == nil && (messageType == typeLift) != (says.Lifts != nil) {
 		err = errors.New("invalid veto: a lift, and only a lift, names a veto")
 	}
-	return &Veto{s, says}, err
+	return &Veto{s, says}, cmp.Or(err, checkReference(says.Stage, says.Topic))
 }
 
 // Requester returns the key that the veto blocks.
@@ -117,7 +140,17 @@ func (v *Veto) Requester() keys.ID { return v.says.Requester }
 func (v *Veto) Stage() board.CID { return v.says.Stage }
 
 // SubjectID names what prompted the veto.
-func (v *Veto) SubjectID() SubjectID { return SubjectID(v.says.Stage) }
+func (v *Veto) SubjectID() SubjectID { return subjectID(v.says.Stage, v.says.Topic) }
+
+// Topic refers to what prompted the veto, unless that is a stage.
+func (v *Veto) Topic() Topic { return v.says.Topic }
+
+// Name returns the name of the stage or safe that the veto guards, if b has it.
+func (v *Veto) Name(b *board.Board) string { return v.event(EventVetoed).Name(b) }
+
+func (v *Veto) event(kind EventKind) Event {
+	return Event{Kind: kind, Round: v.says.Round, Stage: v.says.Stage, Topic: v.says.Topic, Requester: v.says.Requester}
+}
 
 // Round returns the round that prompted the veto.
 func (v *Veto) Round() ID { return v.says.Round }

@@ -58,6 +58,8 @@ func (m Member) standing(s *slot, now time.Time) (Subject, error) {
 	switch {
 	case subject == nil:
 		return nil, outsidePin(id)
+	case StageOf(subject) == nil && Objection(m.Board, subject, s.request.author) != "":
+		return nil, over(id, "is void: "+Objection(m.Board, subject, s.request.author).Phrase())
 	case Objection(m.Board, subject, s.request.author) != "":
 		return nil, over(id, "is void, since its stage or its requester was retired")
 	}
@@ -99,14 +101,17 @@ func (m Member) decidable(round ID, now time.Time) (*slot, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s, m.checkSeat(subject)
+	if !m.holds(subject) || m.Board.Role(m.Identity.ID()) == board.Outsider && !subject.countsRetired() {
+		return nil, noSay(subject)
+	}
+	return s, nil
 }
 
-func (m Member) checkSeat(subject Subject) error {
-	if !m.holds(subject) || m.Board.Role(m.Identity.ID()) == board.Outsider {
+func noSay(subject Subject) error {
+	if StageOf(subject) != nil {
 		return fmt.Errorf("this node holds no share of %q: only the stage's members have a say", subject.Name())
 	}
-	return nil
+	return fmt.Errorf("this node is not among the holders of %q who have a say in that round", subject.Name())
 }
 
 // Approve records the operator's approval of one request.

@@ -12,10 +12,10 @@ type Outcome uint8
 const (
 	Collecting   Outcome = iota
 	Enough               // Requester.Open has what it needs
-	StageRetired         // a record on the requester's own board says so
+	StageRetired         // a record on the requester's own board has ended the subject
 	UnderVeto            // a veto in the requester's own ledger says so
 	TooRefused           // refusals put the threshold out of reach
-	BadlyDealt           // members that blame the dealer put it out of reach
+	BadlyDealt           // members that blame the dealer, or the file, put it out of reach
 	Depleted             // fewer than t of the members are not retired
 	TooFew               // everyone asked has had their say, and it is not enough
 )
@@ -33,10 +33,12 @@ func (q *Requester) Outcome(b *board.Board, l Ledger) Outcome {
 	}
 	asked := func(s Seat) bool { return s.Standing != NotAsked }
 	unblaming := func(s Seat) bool { return asked(s) && s.Standing != Refuses }
-	willing := func(s Seat) bool { return unblaming(s) || s.Standing == Refuses && s.Status.Why == DealerFault }
+	willing := func(s Seat) bool {
+		return unblaming(s) || s.Standing == Refuses && (s.Status.Why == DealerFault || s.Status.Why == Damaged)
+	}
 	enoughAsked, settled := q.quorum.Satisfied(q.whose(asked)), q.count(Seat.hopeful) == 0
 	switch {
-	case q.quorum.OutOfReach(b.Retired):
+	case q.quorum.OutOfReach(q.lost(b)):
 		return Depleted
 	case enoughAsked && !q.quorum.Satisfied(q.whose(willing)), settled && q.count(asked) > 0 && q.count(willing) == 0:
 		return TooRefused
@@ -59,7 +61,7 @@ func (q *Requester) NeedsPeople() bool {
 // OthersCouldDo reports whether the holders who have not refused, asked or not,
 // are enough.
 func (q *Requester) OthersCouldDo(b *board.Board) bool {
-	return !q.quorum.OutOfReach(q.whose(func(s Seat) bool { return s.Standing == Refuses || b.Retired(s.Member.ID()) }))
+	return !q.quorum.OutOfReach(q.whose(func(s Seat) bool { return s.Standing == Refuses || q.lost(b)(s.Member.ID()) }))
 }
 
 // Missing says whose answers the round still needs, as in "1 more of m4, m5".

@@ -1,12 +1,14 @@
 package round
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"msssd/crypto/keys"
+	"msssd/crypto/seal"
 	"msssd/protocol/board"
 )
 
@@ -19,18 +21,24 @@ const (
 	Slack = 5 * time.Minute
 )
 
-// Request asks the members for their shadows of one stage. Its author is the requester.
+// Request asks the members for their shadows of one subject. Its author is the requester.
 type Request struct {
 	signed
 	says requestContent
+	// These two follow from what it says, and are zero for a stage.
+	topic Topic
+	label *seal.Label
 }
 
+// requestContent has one of Stage, File and Charter.
 type requestContent struct {
-	Stage    board.CID `cbor:"stage"`
-	Reason   string    `cbor:"reason"`
-	Made     millis    `cbor:"made"`
-	Expires  millis    `cbor:"expires"`
-	ReplyKey []byte    `cbor:"reply"`
+	Stage    board.CID           `cbor:"stage,omitzero"`
+	File     *fileContent        `cbor:"file,omitempty"`
+	Charter  *board.CharterTerms `cbor:"charter,omitempty"`
+	Reason   string              `cbor:"reason"`
+	Made     millis              `cbor:"made"`
+	Expires  millis              `cbor:"expires"`
+	ReplyKey []byte              `cbor:"reply"`
 }
 
 func (c requestContent) check() error {
@@ -45,16 +53,53 @@ func (c requestContent) check() error {
 	return nil
 }
 
-// NewRequest signs a request, and returns the fresh key that opens its answers.
+// NewRequest signs a request for a stage, and returns the fresh key that opens its answers.
 func NewRequest(requester *keys.Identity, stage *board.Stage, reason string, made time.Time, life time.Duration) (*Request, *keys.ReplyKey, error) {
+	return newRequest(requester, stage.Group, requestContent{Stage: stage.CID}, reason, made, life)
+}
+
+// NewRequestFor is [NewRequest] for any subject.
+func NewRequestFor(requester *keys.Identity, b *board.Board, s Subject, reason string, made time.Time, life time.Duration) (*Request, *keys.ReplyKey, error) {
+	return newRequest(requester, b.Group(), s.ask(b), reason, made, life)
+}
+
+func newRequest(requester *keys.Identity, group board.CID, says requestContent, reason string, made time.Time, life time.Duration) (*Request, *keys.ReplyKey, error) {
 	key := keys.NewReplyKey()
-	start := millisOf(made)
-	says := requestContent{stage.CID, strings.ToValidUTF8(reason, "\uFFFD"), start, millisOf(start.time().Add(life)), key.Public()}
-	if err := says.check(); err != nil {
+	says.Reason, says.ReplyKey = strings.ToValidUTF8(reason, "\uFFFD"), key.Public()
+	says.Made, says.Expires = millisOf(made), millisOf(millisOf(made).time().Add(life))
+	r, err := requestOf(group, says)
+	if err != nil {
 		return nil, nil, err
 	}
-	return &Request{sign(requester, stage.Group, typeRequest, says), says}, key, nil
+	r.signed = sign(requester, group, typeRequest, says)
+	return r, key, nil
 }
+
+// requestOf checks what a request says, and works out its topic.
+func requestOf(group board.CID, says requestContent) (*Request, error) {
+	r := &Request{says: says}
+	switch {
+	case says.File != nil && says.Charter != nil:
+		return nil, errors.New("it must be about one stage, sealed file or proposal")
+	case says.File != nil:
+		label, err := seal.ParseLabel(says.File.Head.Label)
+		if err = cmp.Or(err, says.File.Head.Check()); err != nil {
+			return nil, err
+		}
+		if label.Group != group || len(says.File.Newest) > board.MaxFollowed {
+			return nil, errors.New("its file is another group's, or it names too many charters")
+		}
+		r.topic, r.label = Topic{AboutFile, says.File.ID, label.Charter}, &label
+	case says.Charter != nil:
+		if _, err := says.Charter.Check(); err != nil || len(says.Charter.Follows) == 0 {
+			return nil, cmp.Or(err, errors.New("its proposal follows no charter"))
+		}
+		r.topic = Topic{AboutCharter, SubjectID(says.Charter.ID(group)), says.Charter.Follows[0]}
+	}
+	return r, cmp.Or(checkReference(says.Stage, r.topic), says.check())
+}
+
+func (c requestContent) version() uint64 { return versionFor(c.Stage) }
 
 // VerifyRequest parses a request that a key known to the board signed. Whether
 // that key may ask is for [Member.Decide] to say.
@@ -67,17 +112,22 @@ func openRequest(check signatureCheck, raw []byte) (*Request, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := says.check(); err != nil {
+	r, err := requestOf(s.group, says)
+	if err != nil {
 		return nil, fmt.Errorf("invalid request: %w", err)
 	}
-	return &Request{s, says}, nil
+	r.signed = s
+	return r, nil
 }
 
-// Stage returns the CID of the stage asked for.
+// Stage returns the CID of the stage asked for, or zero for another subject.
 func (r *Request) Stage() board.CID { return r.says.Stage }
 
 // SubjectID names what is asked for.
-func (r *Request) SubjectID() SubjectID { return SubjectID(r.says.Stage) }
+func (r *Request) SubjectID() SubjectID { return subjectID(r.says.Stage, r.topic) }
+
+// Topic refers to what is asked for, unless that is a stage.
+func (r *Request) Topic() Topic { return r.topic }
 
 // Reason returns the requester's words. Escape them before showing them.
 func (r *Request) Reason() string { return r.says.Reason }

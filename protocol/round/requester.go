@@ -51,14 +51,14 @@ type Requester struct {
 
 // gathering checks and keeps what the holders of one kind of subject release.
 type gathering interface {
-	add(holder int, plain []byte) (good bool)
+	add(number int, holder board.Node, plain []byte) (good bool)
 }
 
 func newRequester(b *board.Board, r *Request, key *keys.ReplyKey, subject Subject, into gathering, from []keys.ID) *Requester {
 	q := &Requester{request: r, key: key, subject: subject, quorum: subject.Quorum(b), numbers: map[keys.ID]int{}, gathered: into}
 	for i, member := range Holders(b, subject) {
 		seat := Seat{Member: member, Standing: Silent}
-		if b.Retired(member.ID()) {
+		if q.lost(b)(member.ID()) {
 			seat.Standing, seat.Cause = NotAsked, "retired"
 		} else if len(from) > 0 && !slices.Contains(from, member.ID()) {
 			seat.Standing, seat.Cause = NotAsked, notChosen
@@ -66,6 +66,20 @@ func newRequester(b *board.Board, r *Request, key *keys.ReplyKey, subject Subjec
 		q.seats, q.numbers[member.ID()] = append(q.seats, seat), i+1
 	}
 	return q
+}
+
+// NewRequesterFor is [NewRequester] for a sealed file or a proposal.
+func NewRequesterFor(b *board.Board, r *Request, key *keys.ReplyKey, from []keys.ID) (*Requester, error) {
+	subject := r.Subject(b)
+	if subject == nil || subject.gathering() == nil {
+		return nil, errors.New("the request is for no sealed file or proposal on this board")
+	}
+	return newRequester(b, r, key, subject, subject.gathering(), from), nil
+}
+
+// lost says whose answers no longer count.
+func (q *Requester) lost(b *board.Board) func(keys.ID) bool {
+	return func(id keys.ID) bool { return b.Retired(id) && !q.subject.countsRetired() }
 }
 
 const notChosen = "not chosen"
@@ -92,7 +106,7 @@ func (q *Requester) Receive(a *Answer) error {
 		return nil
 	case kind == Released:
 		seat.Standing = Wrong
-		if plain, err := q.key.Open(shadowInfo(q.request.id, a.author), a.says.Shadow); err == nil && q.gathered.add(index, plain) {
+		if plain, err := q.key.Open(shadowInfo(q.request.id, a.author), a.says.Shadow); err == nil && q.gathered.add(index, seat.Member, plain) {
 			seat.Standing = Answered
 		}
 	case seat.Standing == Wrong:

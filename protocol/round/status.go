@@ -51,6 +51,12 @@ const (
 	TooMany      Why = "too-many"
 	DealerFault  Why = "dealer-fault"
 	Storage      Why = "storage"
+
+	NotPermitted Why = "not-permitted"
+	Closed       Why = "closed"
+	Overtaken    Why = "overtaken"
+	Damaged      Why = "damaged"
+	TooManyFiles Why = "too-many-files"
 )
 
 var phrases = map[Why]string{
@@ -76,6 +82,11 @@ var phrases = map[Why]string{
 	TooMany:      fmt.Sprintf("this requester is at the limit of %d waiting rounds", MaxWaiting),
 	DealerFault:  "its share or shadow fails the published check: the dealer is at fault",
 	Storage:      "it cannot write its audit log or read its board",
+	NotPermitted: "the safe's terms do not allow this requester",
+	Closed:       "it says that the file's charter is closed",
+	Overtaken:    "it says that the safe has a newer charter than the one that the proposal follows",
+	Damaged:      "the file is damaged or was edited: its part for this holder fails its check",
+	TooManyFiles: fmt.Sprintf("this requester is at the limit of %d files that waited within 30 days", MaxFiles),
 }
 
 // Phrase explains the value to people.

@@ -31,6 +31,13 @@ func (s stageSubject) vetoName() string                    { return s.stage.Name
 // heedsVetoOf takes any author: a veto outlives the version whose member cast it.
 func (stageSubject) heedsVetoOf(*board.Board, keys.ID) bool { return true }
 
+func (stageSubject) countsRetired() bool { return false }
+
+func (s stageSubject) ask(*board.Board) requestContent { return requestContent{Stage: s.stage.CID} }
+
+// gathering needs the stage's public values, which NewRequester is given.
+func (stageSubject) gathering() gathering { return nil }
+
 func (s stageSubject) objection(b *board.Board, requester keys.ID) Why {
 	switch {
 	case !b.Live(s.stage):
@@ -67,7 +74,7 @@ type stageShadows struct {
 	shadows map[int]msss.Shadow
 }
 
-func (s *stageShadows) add(holder int, plain []byte) bool {
+func (s *stageShadows) add(holder int, _ board.Node, plain []byte) bool {
 	shadow, err := msss.ParseShadow(plain)
 	if err != nil || !s.dealt.Verify(holder, shadow) {
 		return false

@@ -31,6 +31,7 @@ func rowFor(r api.Reason) row {
 		socketRow(r),
 		fileRow(r),
 		planRow(r),
+		charterRow(r),
 	)
 }
 
