@@ -35,6 +35,8 @@ type Member struct {
 	Index     int    `json:"index"`
 	Connected bool   `json:"connected"`
 	KeyID     string `json:"key_id"`
+	// Version is as in Node.
+	Version string `json:"version"`
 }
 
 // Node is a node on the roster.
@@ -43,6 +45,8 @@ type Node struct {
 	Role      string `json:"role"`
 	Connected bool   `json:"connected"`
 	KeyID     string `json:"key_id"`
+	// Version is what it ran when last seen: "old" for the first release, and empty if it was never seen.
+	Version string `json:"version"`
 }
 
 // Stage describes a live stage.

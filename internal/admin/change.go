@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,8 @@ type operation struct {
 	why     string
 	timeout *time.Duration
 	dryRun  bool
+	// unseenOK lets the first record of a new kind past members whose version was never seen.
+	unseenOK bool
 	// movesAll says that no live stage stays in an older epoch.
 	movesAll bool
 }
@@ -105,7 +108,7 @@ func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []
 	if len(v.Pins) > 0 {
 		return nil, nil, fault.Refused.Because(reason.DealerPinned, api.Fields{}, "this board is pinned, and a dealer writes only on the whole board")
 	}
-	if err := refuseUnadopted(v); err != nil {
+	if err := cmp.Or(v.NeedsUpgrade(), refuseUnadopted(v)); err != nil {
 		return nil, nil, err
 	}
 	epoch := v.Board.Current().CID
@@ -120,6 +123,13 @@ func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []
 		return nil, nil, fault.Input.Wrap(err)
 	}
 	warnings := slices.Clone(plan.Problems)
+	for _, kind := range plan.Operations() {
+		lagging, err := Gate(v, kind, op.unseenOK)
+		if err != nil {
+			return nil, nil, err
+		}
+		warnings = append(warnings, lagging...)
+	}
 	if !synced && seed == nil {
 		warnings = append(warnings, fault.Because(reason.DealerUnsynced, api.Fields{},
 			"no member could be reached; if this dealer was restored from an old board, it is writing without the records that came after"))
@@ -139,6 +149,13 @@ func (a *Admin) write(ctx context.Context, b *board.Board, plan *dealer.Plan, op
 	}
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
+	}
+	// Again by the records themselves: a plan may have failed to name a
+	// kind, and a member may have gone back while rounds waited.
+	for _, record := range tx.Records {
+		if _, err := Gate(a.state.View(), record.Operation(), op.unseenOK); err != nil {
+			return nil, err
+		}
 	}
 
 	forget := a.state.View().Config.Dealer.ForgetAfterDeal

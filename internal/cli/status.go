@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -68,12 +69,12 @@ func (a *app) printStatus(s api.Status) {
 		}
 		return "not connected"
 	}
-	roster := table{{"NAME", "ROLE", "KEY ID", "LINK"}}
+	roster := table{{"NAME", "ROLE", "KEY ID", "LINK", "VERSION"}}
 	for _, m := range s.Members {
-		roster.row(m.Name, fmt.Sprintf("member %d", m.Index), shortKey(m.KeyID), link(m.KeyID, m.Connected))
+		roster.row(m.Name, fmt.Sprintf("member %d", m.Index), shortKey(m.KeyID), link(m.KeyID, m.Connected), cmp.Or(m.Version, "never seen"))
 	}
 	for _, n := range s.Others {
-		roster.row(n.Name, n.Role, shortKey(n.KeyID), link(n.KeyID, n.Connected))
+		roster.row(n.Name, n.Role, shortKey(n.KeyID), link(n.KeyID, n.Connected), cmp.Or(n.Version, "never seen"))
 	}
 	a.sayf("")
 	roster.printFitted(a.stdout, screenWidth())

@@ -109,5 +109,5 @@ func (s *standby) openNode(seed keys.Seed) (openedNode, error) {
 	if err != nil {
 		return nil, err
 	}
-	return node.Open(node.Options{Home: s.home, Seed: seed, Config: settings, Log: s.options.Log, Wording: s.options.Wording})
+	return node.Open(node.Options{Home: s.home, Seed: seed, Config: settings, Log: s.options.Log, Wording: s.options.Wording, Version: s.options.Version})
 }

@@ -94,7 +94,7 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) (err error
 	defer release()
 
 	supervised := d.supervise()
-	d.node, err = node.Open(node.Options{Home: d.Home, Seed: d.seed, Config: d.config, Log: d.log, Serve: true, Wording: d.Wording, Observer: supervised.observer()})
+	d.node, err = node.Open(node.Options{Home: d.Home, Seed: d.seed, Config: d.config, Log: d.log, Serve: true, Wording: d.Wording, Version: d.Version, Observer: supervised.observer()})
 	if err != nil {
 		return err
 	}

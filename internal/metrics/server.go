@@ -118,6 +118,8 @@ func (opts Options) ready(ctx context.Context) error {
 		return err
 	case status.Role == "none":
 		return errors.New("this node is no longer on the roster")
+	case has(api.Upgrade):
+		return errors.New("this node needs an upgrade: its board has a record of a later release")
 	case has(api.BadShare):
 		return errors.New("this member's share fails its check")
 	}

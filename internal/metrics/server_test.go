@@ -73,3 +73,26 @@ func TestScrapesOfAStuckNodeDoNotPileUp(t *testing.T) {
 		}
 	})
 }
+
+// troubledNode reports one problem.
+type troubledNode struct {
+	Node
+	reason api.Reason
+}
+
+func (n troubledNode) Status(context.Context, api.Query) (api.Status, error) {
+	return api.Status{Problems: []api.Problem{{Reason: n.reason}}}, nil
+}
+
+func (troubledNode) Margins() []health.Margin { return nil }
+
+func TestReadinessGoesByTheReason(t *testing.T) {
+	for reason, want := range map[api.Reason]string{api.Upgrade: "upgrade", api.BadShare: "share", "board-pinned": ""} {
+		page := httptest.NewRecorder()
+		handler(Options{Node: troubledNode{reason: reason}, Rounds: NewRounds(), Alive: func(context.Context) error { return nil }}).
+			ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/readyz", nil))
+		if (page.Code == http.StatusOK) != (want == "") || !strings.Contains(page.Body.String(), want) {
+			t.Errorf("with %s: %d %s", reason, page.Code, page.Body)
+		}
+	}
+}

@@ -80,7 +80,7 @@ func TestForgedRecordIsNeitherStoredNorForwarded(t *testing.T) {
 		hello: claims(board.CID{1}),
 		pull: func(context.Context, wire.Pull) (page wire.PullReply, _ error) {
 			if raw := offer.Load(); raw != nil {
-				page.Records = [][]byte{genuine.Bytes(), *raw}
+				page.Records = [][]byte{*raw}
 			}
 			return page, nil
 		},
@@ -110,13 +110,13 @@ func TestForgedRecordIsNeitherStoredNorForwarded(t *testing.T) {
 	}
 	for name, f := range bad {
 		t.Log(name)
-		// Each comes behind a good record, which must not be taken either.
-		_, err := forger.calls(victim, wire.Call{Push: &wire.Push{Records: [][]byte{genuine.Bytes(), f.raw}}})
+		_, err := forger.calls(victim, wire.Call{Push: &wire.Push{Records: [][]byte{f.raw}}})
 		wantError(t, err, f.cause)
 
 		offer.Store(&f.raw)
 		wantError(t, victim.peers.SyncWith(bounded(t), forger.peerKey(), peering.Patience{Hello: hangLimit, Stall: hangLimit}), f.cause)
 
+		// In a file it comes behind a good record, which must not be taken either.
 		_, err = victim.Import(bounded(t), carOf(must(victim.state.Records().Raw(victim.held().Group())), genuine.Bytes(), f.raw))
 		wantFault(t, err, f.kind, f.cause, "nothing was imported")
 		if victim.held().Len() != before {

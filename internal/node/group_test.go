@@ -40,12 +40,13 @@ func TestMain(m *testing.M) {
 // site is a home on loopback, and the node that has it open, if any.
 type site struct {
 	*Node
-	t    testing.TB
-	name string
-	dir  home.Home
-	seed keys.Seed
-	self *keys.Identity
-	cfg  config.Config
+	t       testing.TB
+	name    string
+	dir     home.Home
+	seed    keys.Seed
+	self    *keys.Identity
+	cfg     config.Config
+	version string
 	// logged gathers the debug log, unless it is nil.
 	logged *logBuffer
 }
@@ -63,7 +64,7 @@ func freeAddress(t testing.TB) []string {
 
 func newSite(t testing.TB, name string) *site {
 	t.Helper()
-	s := &site{t: t, name: name, dir: home.Home{Dir: filepath.Join(t.TempDir(), name)}, seed: keys.NewSeed(), logged: &logBuffer{}}
+	s := &site{t: t, name: name, dir: home.Home{Dir: filepath.Join(t.TempDir(), name)}, seed: keys.NewSeed(), version: "v2", logged: &logBuffer{}}
 	s.self = s.seed.Identity()
 	check(t, s.dir.Create(s.seed, must(config.Template(name, freeAddress(t), nil)), nil))
 	s.cfg = must(s.dir.Config())
@@ -76,7 +77,7 @@ func newSite(t testing.TB, name string) *site {
 func (s *site) run(serve bool) *site {
 	s.t.Helper()
 	s.stop()
-	opts := Options{Home: s.dir, Seed: s.seed, Config: s.cfg, Serve: serve, Wording: advice.Explain}
+	opts := Options{Home: s.dir, Seed: s.seed, Config: s.cfg, Serve: serve, Wording: advice.Explain, Version: s.version}
 	if s.logged != nil {
 		opts.Log = slog.New(slog.NewTextHandler(s.logged, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	}

@@ -4,8 +4,10 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
+	"strings"
 	"time"
 
 	"msssd/api"
@@ -22,6 +24,7 @@ import (
 	"msssd/internal/reason"
 	"msssd/internal/requester"
 	"msssd/internal/state"
+	"msssd/internal/wire"
 	"msssd/internal/work"
 	"msssd/protocol/board"
 )
@@ -35,6 +38,8 @@ type Options struct {
 	// Serve makes a daemon. Any other node starts its host only when it needs one.
 	Serve    bool
 	Observer health.Observer // may be nil
+	// Version is what the node tells its peers that it runs.
+	Version string
 	// Wording words warnings, members' details and the log. Without it they are bare facts.
 	Wording func(error) string
 }
@@ -95,6 +100,7 @@ func (opts Options) env() *part.Env {
 	env := &part.Env{
 		Home: opts.Home, Identity: opts.Seed.Identity(), Daemon: opts.Serve, ReadOnly: opts.Home.ReadOnly(),
 		Life: work.NewLife(), Log: opts.Log, Explain: opts.Wording, Observer: opts.Observer,
+		Release: cmp.Or(strings.ToValidUTF8(opts.Version[:min(len(opts.Version), wire.MaxRelease)], ""), "unknown"),
 	}
 	if env.Log == nil {
 		env.Log = slog.New(slog.DiscardHandler)
@@ -122,6 +128,9 @@ func (n *Node) start() error {
 	n.env.Log.Info("serving", "name", b.NameOf(n.env.ID()), "role", b.Role(n.env.ID()).String(), "group", b.Group().String(),
 		"records", b.Len(), "addresses", host.Addrs())
 	n.member.CheckShares(b.Epochs())
+	if err := n.state.View().NeedsUpgrade(); err != nil {
+		n.env.Log.Error(n.env.Explain(err))
+	}
 	n.env.Life.Go(n.peers.KeepInSync)
 	n.env.Life.Go(n.forgetOldRounds)
 	return nil

@@ -24,6 +24,8 @@ type mischief struct {
 	ask   func(context.Context, *round.Request) ([]byte, error)
 	hello func(context.Context) (wire.HelloReply, error)
 	pull  func(context.Context, wire.Pull) (wire.PullReply, error)
+	// introduce returns the whole reply to a call of version 2.
+	introduce func(context.Context) ([]byte, error)
 	// silent makes it accept every call and never reply.
 	silent bool
 	gossip func([]byte)
@@ -42,9 +44,11 @@ func (s *site) goRogue(m mischief, peers ...*site) *rogue {
 	opts := p2p.Options{
 		Key: s.self.TransportKey(), Group: s.held().Group().String(), Serve: true, Listen: s.cfg.Network.Listen,
 		Handle: func(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
-			switch c := must(codec.Decode[wire.Call](raw)); {
+			switch c := must(codec.DecodeTrusted[wire.Call](raw)); {
 			case m.silent:
 				return nil, stall(ctx)
+			case c.Version == wire.Version2 && m.introduce != nil:
+				return m.introduce(ctx)
 			case c.Ask != nil && m.ask != nil:
 				return wire.EncodeReply(m.ask(ctx, must(round.VerifyRequest(honest.state.View().Full, c.Ask.Request))))
 			case c.Hello != nil && m.hello != nil:

@@ -97,6 +97,9 @@ func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, erro
 	switch current := b.Current(); {
 	case b.Retired(identity.ID()):
 		return nil, fault.Refused.Because(reason.JoinRetired, api.Fields{Node: self.Name}, "this node, %s, was retired from the group for good", self.Name)
+	case b.Role(identity.ID()) == board.Outsider && !b.Understood():
+		return nil, fault.Refused.Because(api.Upgrade, api.Fields{Path: file.Name},
+			"this node needs an upgrade: %s has records of a later release, and those that it understands do not put it on the roster", file.Name)
 	case b.Role(identity.ID()) == board.Outsider:
 		return nil, fault.Refused.Because(reason.JoinUninvited, api.Fields{Path: file.Name}, "this node, key %s, is not on the roster in %s", identity.ID().Short(), file.Name)
 	case current.Epoch.Index(identity.ID()) != 0:

@@ -25,11 +25,13 @@ func (n *Node) Status(ctx context.Context, q api.Query) (api.Status, error) {
 		Group: b.Group().String(), GroupName: text.Escape(b.Name()), Heads: describe.CIDs(v.Full.Heads()), Height: v.Full.Height(),
 		Pins: describe.CIDs(v.Pins), Addresses: []string{}, Stages: b.LiveCount(), Waiting: n.member.AwaitingOperator(v), Others: []api.Node{},
 	}
-	s.Members = describe.Members(b, func(node board.Node, m *api.Member) { m.Connected = n.peers.Connected(node) })
+	s.Members = describe.Members(b, func(node board.Node, m *api.Member) {
+		m.Connected, m.Version = n.peers.Connected(node), n.state.ReleaseOf(v, node.ID())
+	})
 	for _, node := range b.Roster() {
 		if b.Current().Epoch.Index(node.ID()) == 0 {
 			other := describe.Node(b, node)
-			other.Connected = n.peers.Connected(node)
+			other.Connected, other.Version = n.peers.Connected(node), n.state.ReleaseOf(v, node.ID())
 			s.Others = append(s.Others, other)
 		}
 	}

@@ -85,7 +85,7 @@ func FuzzHandle(f *testing.F) {
 		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
 		defer cancel()
 		if answer, err := s.member.peers.Handle(ctx, s.laptop.peerKey(), raw); err == nil {
-			if c, err := codec.DecodeTrusted[wire.Call](raw); err != nil || !bytes.Equal(encodeCall(c), raw) {
+			if c, err := codec.DecodeTrusted[wire.Call](raw); err != nil || c.Version != wire.Version2 && !bytes.Equal(encodeCall(c), raw) {
 				t.Fatalf("a second encoding of a call was served: %v", err)
 			}
 			if _, err := codec.DecodeTrusted[wire.Reply[any]](answer); err != nil || len(answer) > p2p.MaxMessage {

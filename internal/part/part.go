@@ -21,6 +21,8 @@ import (
 type Env struct {
 	Home     home.Home
 	Identity *keys.Identity
+	// Release is the version of this program.
+	Release string
 	// Daemon is false for the node of one command, which only dials out.
 	Daemon   bool
 	ReadOnly bool

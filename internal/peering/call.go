@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"msssd/internal/codec"
 	"msssd/internal/text"
 	"msssd/internal/wire"
 	"msssd/p2p"
@@ -66,10 +65,15 @@ func (p *Peers) Drill(ctx context.Context, b *board.Board, member board.Node, dr
 
 // send makes one call. The text of its error is safe to show.
 func send[Body any](ctx context.Context, p *Peers, to p2p.Key, c wire.Call) (Body, error) {
-	return roundTrip[Body](ctx, p, to, c.Encode(), wire.Version)
+	return roundTrip(ctx, p, to, c.Encode(), wire.DecodeReply[Body])
 }
 
-func roundTrip[Body any](ctx context.Context, p *Peers, to p2p.Key, call []byte, version uint64) (Body, error) {
+// send2 is send for a call of version 2.
+func send2[Body any](ctx context.Context, p *Peers, to p2p.Key, c wire.Call2) (Body, error) {
+	return roundTrip(ctx, p, to, c.Encode(), wire.DecodeReply2[Body])
+}
+
+func roundTrip[Body any](ctx context.Context, p *Peers, to p2p.Key, call []byte, decode func([]byte) (wire.Reply[Body], error)) (Body, error) {
 	var reply wire.Reply[Body]
 	host, err := p.Host()
 	if err != nil {
@@ -77,7 +81,7 @@ func roundTrip[Body any](ctx context.Context, p *Peers, to p2p.Key, call []byte,
 	}
 	raw, err := host.Call(ctx, to, call)
 	if err == nil {
-		reply, err = codec.DecodeVersioned[wire.Reply[Body]](raw, version)
+		reply, err = decode(raw)
 	}
 	if err != nil {
 		return reply.Body, peerError{err}

@@ -28,7 +28,9 @@ func (o Operations) Probe(ctx context.Context, _ api.None) ([]api.Probe, error) 
 	peers := v.OtherMembers()
 	return work.Each(peers, func(peer board.Node) api.Probe {
 		// The first exchange pays for the handshake, so only the second is timed.
+		introduced := p.introduceBeside(ctx, keyOf(peer), p.DialPatience(len(peers)))
 		hello, err := p.hello(ctx, keyOf(peer), p.DialPatience(len(peers)))
+		introduced()
 		sent := time.Now()
 		if err == nil {
 			hello, err = p.hello(ctx, keyOf(peer), p.DialPatience(len(peers)))

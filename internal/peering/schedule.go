@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/state"
@@ -42,6 +44,7 @@ type peerSync struct {
 	serving    work.Turnstile // its calls to this node
 	background work.Turnstile // this node's own syncs that nobody waits for
 	fetching   work.Turnstile // fetching the stages that it asks for
+	sightings  *rate.Limiter  // changes to what it says of versions
 	due        atomic.Bool
 	heard      atomic.Bool // this node has fetched all that it held
 }
@@ -53,7 +56,10 @@ func (s *syncs) peer(key p2p.Key) *peerSync {
 		s.peers = map[p2p.Key]*peerSync{}
 	}
 	if s.peers[key] == nil {
-		s.peers[key] = &peerSync{serving: work.NewTurnstile(), background: work.NewTurnstile(), fetching: work.NewTurnstile()}
+		s.peers[key] = &peerSync{
+			serving: work.NewTurnstile(), background: work.NewTurnstile(), fetching: work.NewTurnstile(),
+			sightings: rate.NewLimiter(rate.Every(sightingEvery), sightingBurst),
+		}
 	}
 	return s.peers[key]
 }
@@ -82,10 +88,12 @@ func (p *Peers) syncSoon(key p2p.Key) {
 }
 
 // SyncAll syncs with every member that answers in time, and returns those.
-func (p *Peers) SyncAll(ctx context.Context) []board.Node {
+func (p *Peers) SyncAll(ctx context.Context) []board.Node { return p.syncAll(ctx, false) }
+
+func (p *Peers) syncAll(ctx context.Context, inRound bool) []board.Node {
 	peers := p.state.View().OtherMembers()
 	var reached []board.Node
-	for i, err := range p.SyncEach(ctx, peers, Patience{Hello: p.DialPatience(len(peers)), Stall: CommandStall}) {
+	for i, err := range p.SyncEach(ctx, peers, Patience{Hello: p.DialPatience(len(peers)), Stall: CommandStall, inRound: inRound}) {
 		if err == nil {
 			reached = append(reached, peers[i])
 		} else {
@@ -126,7 +134,7 @@ func (p *Peers) SyncAfresh() error {
 	p.syncs.afresh.Lock()
 	defer p.syncs.afresh.Unlock()
 	if p.syncs.begun.CompareAndSwap(before, before+1) {
-		p.SyncAll(p.env.Life.Context())
+		p.syncAll(p.env.Life.Context(), true)
 	}
 	return p.env.Life.Context().Err()
 }
@@ -144,7 +152,7 @@ func (p *Peers) SyncUntil(ctx context.Context, found func(*board.Board) bool) []
 			}
 		}
 	})
-	return p.SyncAll(ctx)
+	return p.syncAll(ctx, true)
 }
 
 // Freshen brings the view up to date before a report.

@@ -1,6 +1,7 @@
 package peering
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,14 +20,15 @@ import (
 func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
 	// A decoded call can be many times its size, so only this much comes first.
 	peek, err := codec.DecodeTrusted[struct {
-		Ask *struct{} `cbor:"ask"`
+		Version uint64    `cbor:"v"`
+		Ask     *struct{} `cbor:"ask"`
 	}](raw)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
 	case peek.Ask != nil && len(raw) > round.MaxMessage+1024:
 		return nil, fmt.Errorf("a request of %d bytes is over the limit of 32 KiB", len(raw))
-	case peek.Ask == nil:
+	case peek.Ask == nil || peek.Version != wire.Version:
 		// The other calls can each cost a page of memory and real work, so a peer
 		// gets one at a time.
 		turn := p.syncs.peer(from).serving
@@ -34,6 +36,9 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 			return nil, err
 		}
 		defer turn.Leave()
+	}
+	if peek.Version == wire.Version2 {
+		return p.handle2(from, raw)
 	}
 	c, err := wire.DecodeCall(raw)
 	switch {
@@ -51,6 +56,15 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 		return wire.EncodeReply(true, p.servePush(*c.Push))
 	}
 	return wire.EncodeReply(p.answerer.Report(*c.Drill))
+}
+
+// handle2 answers a call of version 2.
+func (p *Peers) handle2(from p2p.Key, raw []byte) ([]byte, error) {
+	c, err := wire.DecodeCall2(raw)
+	if err != nil {
+		return nil, fmt.Errorf("invalid call: %w", err)
+	}
+	return wire.EncodeReply2(p.serveIntroduce(from, *c.Introduce))
 }
 
 func (p *Peers) serveAsk(ctx context.Context, from p2p.Key, ask wire.Ask) ([]byte, error) {
@@ -149,17 +163,16 @@ func tooManyNotices(count int) error {
 }
 
 func (p *Peers) servePush(push wire.Push) error {
+	var refused error
 	if len(push.Records) > 0 {
-		added, err := p.state.Receive(push.Records)
-		if err != nil {
-			return forPeer(err)
-		}
+		var added [][]byte
+		added, refused = p.state.Receive(push.Records)
 		p.GossipRecords(added)
 	}
 	if host := p.RunningHost(); host != nil && len(push.Peers) > 0 {
 		p.learnAddresses(host, push.Peers)
 	}
-	return forPeer(p.ReceiveNotices(push.Notices))
+	return forPeer(cmp.Or(refused, p.ReceiveNotices(push.Notices)))
 }
 
 // forPeer keeps this machine's paths out of what a peer is told.

@@ -1,6 +1,7 @@
 package peering
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -22,6 +23,8 @@ type Patience struct {
 	// background leaves it to the peer to pull a long run of records. All its
 	// other peers would be pushing the same ones.
 	background bool
+	// inRound leaves out the swap of versions, since a secret waits for this sync.
+	inRound bool
 }
 
 const (
@@ -55,48 +58,67 @@ func (p *Peers) exchangeWith(ctx context.Context, peer p2p.Key, stall time.Durat
 	}
 }
 
-// SyncWith leaves this node and a peer with the same records, notices and addresses.
+// SyncWith leaves this node and a peer with the same records, notices and
+// addresses, and each knowing the other's version. A record that one of the two
+// refuses fails the sync, but only after all the rest got across.
 func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error {
+	if !wait.inRound {
+		defer p.introduceBeside(ctx, peer, wait.Hello)()
+	}
 	hello, err := p.hello(ctx, peer, wait.Hello)
 	if err != nil {
 		return err
 	}
 	x, done := p.exchangeWith(ctx, peer, wait.Stall)
 	defer done()
+	var refused error
 	if !p.state.View().Full.Holds(hello.Heads...) {
-		if err := x.pullRecords(); err != nil {
-			return err
-		}
-		if !p.state.View().Full.Holds(hello.Heads...) {
+		switch refused = x.pullRecords(); {
+		case state.IsInvalid(refused):
+		case refused != nil:
+			return refused
+		case !p.state.View().Full.Holds(hello.Heads...):
 			return errors.New("it withheld records that it claims to have")
 		}
 	}
 	if hello.Notices != nil {
 		if err := x.fetchNotices(*hello.Notices); err != nil {
-			return err
+			return cmp.Or(refused, err)
 		}
 	}
-	p.heardFrom(peer, hello.Unsynced)
-
+	if refused == nil {
+		p.heardFrom(peer, hello.Unsynced)
+	}
 	// From here on only the peer stands to gain, so it cannot buy time by taking
 	// its pages slowly.
 	x.progressed = func() {}
-	lacking := p.state.View().Full.Beyond(hello.Heads)
-	if wait.background && len(lacking) >= longRun {
+	return cmp.Or(refused, x.pushLacking(hello, wait.background))
+}
+
+// pushLacking hands over what a peer's hello shows that it lacks.
+func (x exchange) pushLacking(hello wire.HelloReply, background bool) error {
+	lacking := x.state.View().Full.Beyond(hello.Heads)
+	if background && len(lacking) >= longRun {
 		return nil
 	}
-	if err := x.pushRecords(lacking); err != nil {
-		return err
+	refused := x.pushRecords(lacking)
+	if refused != nil && !isRefusal(refused) {
+		return refused
 	}
+	var err error
 	if hello.Notices != nil {
-		if err := x.pushNotices(*hello.Notices); err != nil {
-			return err
-		}
+		err = x.pushNotices(*hello.Notices)
 	}
-	if hello.Peers != nil {
-		return x.pushAddresses(*hello.Peers)
+	if err == nil && hello.Peers != nil {
+		err = x.pushAddresses(*hello.Peers)
 	}
-	return nil
+	return cmp.Or(refused, err)
+}
+
+// isRefusal reports whether a peer said no to a call, and so is still there.
+func isRefusal(err error) bool {
+	_, refusal := errors.AsType[*p2p.RemoteError](err)
+	return refusal
 }
 
 func (p *Peers) hello(ctx context.Context, peer p2p.Key, limit time.Duration) (wire.HelloReply, error) {
@@ -115,61 +137,76 @@ func (p *Peers) hello(ctx context.Context, peer p2p.Key, limit time.Duration) (w
 }
 
 // pullRecords takes turns with other pulls after its first page, so that a node
-// far behind gets each page once. A peer that is too slow ends the turns.
+// far behind gets each page once. A peer that is too slow ends the turns. It goes
+// on past invalid records, and then fails with the first.
 func (x exchange) pullRecords() error {
-	last, err := x.pullPage(nil)
-	for turns := true; last != nil; {
+	var at pullCursor
+	more, err := x.pullPage(&at)
+	for turns := true; more; {
 		turns = turns && x.syncs.paging.EnterWithin(x.ctx, pageTurn)
-		if last, err = x.pullPage(last); turns {
+		if more, err = x.pullPage(&at); turns {
 			x.syncs.paging.Leave()
 		}
 	}
-	return err
+	return cmp.Or(at.refused, err)
 }
 
-// pullPage returns where the page ended, if more follow. last is that of the page before.
-func (x exchange) pullPage(last *board.Entry) (*board.Entry, error) {
+// pullCursor is how far a pull has come.
+type pullCursor struct {
+	// after ended the last page, and furthest is the latest such record that this node took.
+	after    *board.CID
+	furthest *board.Entry
+	refused  error
+}
+
+func (x exchange) pullPage(at *pullCursor) (more bool, err error) {
 	before := x.state.View().Full
-	pull := wire.Pull{Have: before.Landmarks()}
-	if last != nil {
-		pull.After = &last.CID
-	}
-	page, err := send[wire.PullReply](x.ctx, x.Peers, x.peer, wire.Call{Pull: &pull})
+	page, err := send[wire.PullReply](x.ctx, x.Peers, x.peer, wire.Call{Pull: &wire.Pull{Have: before.Landmarks(), After: at.after}})
 	if err != nil || len(page.Records) == 0 {
-		return nil, err
+		return false, err
 	}
 	added, err := x.state.Receive(page.Records)
-	if err != nil {
-		return nil, peerError{err}
+	if state.IsInvalid(err) {
+		at.refused = cmp.Or(at.refused, error(peerError{err}))
+	} else if err != nil {
+		return false, peerError{err}
 	}
-	after := x.state.View().Full
-	if after != before {
+	full := x.state.View().Full
+	if full != before {
 		x.progressed()
 	}
 	if !page.More {
 		x.GossipRecords(added)
-		return nil, nil
+		return false, nil
 	}
-	end := after.Entry(board.CIDOf(page.Records[len(page.Records)-1]))
-	if last != nil && end.Compare(last) <= 0 {
-		return nil, errors.New("its pages do not advance")
+	// A page that ends in a refused record has no place to check, and renews no patience.
+	last := board.CIDOf(page.Records[len(page.Records)-1])
+	end := full.Entry(last)
+	if at.after != nil && last == *at.after || end != nil && at.furthest != nil && end.Compare(at.furthest) <= 0 {
+		return false, errors.New("its pages do not advance")
 	}
-	return end, nil
+	at.after, at.furthest = &last, cmp.Or(end, at.furthest)
+	return true, nil
 }
 
-func (x exchange) pushRecords(lacking []*board.Entry) error {
+// pushRecords goes on past a page of which the peer refuses some, and then fails with the first refusal.
+func (x exchange) pushRecords(lacking []*board.Entry) (refused error) {
 	for len(lacking) > 0 {
 		page, err := x.state.ReadPage(lacking)
 		if err == nil {
 			err = x.push(wire.Push{Records: page})
 		}
-		if err != nil {
+		switch {
+		case err == nil:
+			x.progressed()
+		case isRefusal(err):
+			refused = cmp.Or(refused, err)
+		default:
 			return err
 		}
 		lacking = lacking[len(page):]
-		x.progressed()
 	}
-	return nil
+	return refused
 }
 
 func (x exchange) push(push wire.Push) error {

@@ -35,7 +35,7 @@ func ReadFile(file api.File) (Whole, error) {
 	return w, nil
 }
 
-// Assemble verifies all the records of a board, in any order.
+// Assemble verifies all the records of a board, in any order. Some may be not understood, and none invalid.
 func Assemble(raws [][]byte) (Whole, error) {
 	var genesis *board.Record
 	err := errors.New("it has no genesis record: export the board again")
@@ -53,16 +53,12 @@ func Assemble(raws [][]byte) (Whole, error) {
 	if err != nil {
 		return Whole{}, err
 	}
-	records := make([]*board.Record, len(raws))
-	for i, raw := range raws {
-		if records[i], err = board.Verify(b.Dealer().Public, raw); err != nil {
-			return Whole{}, err
-		}
+	intake := b.Take(raws)
+	if len(intake.Refused) > 0 {
+		return Whole{}, intake.Refused[0]
 	}
-	if b, _, err = b.With(records...); err == nil {
-		_, err = pinned(b, nil)
-	}
-	return Whole{b, byCID(raws)}, err
+	_, err = pinned(intake.Board, nil)
+	return Whole{intake.Board, byCID(raws)}, err
 }
 
 // recordFault gives the exit code of a record that came in a file and is refused.
@@ -87,7 +83,7 @@ func (s *State) Import(file api.File) (records int, added [][]byte, err error) {
 	if !slices.ContainsFunc(blocks, func(block []byte) bool { return board.CIDOf(block) == group }) {
 		return 0, nil, fault.Input.Because(reason.FileOfAnotherGroup, api.Fields{Path: file.Name}, "%s is the board of another group, not of %s", file.Name, group)
 	}
-	if added, err = s.Receive(blocks); IsInvalid(err) {
+	if added, err = s.receive(blocks, true); IsInvalid(err) {
 		err = fmt.Errorf("%s: %w; nothing was imported", file.Name, recordFault(err))
 	}
 	return len(blocks), added, err

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 
 	"msssd/api"
@@ -51,6 +52,7 @@ func (s *State) load(v *View) error {
 	if err != nil {
 		return err
 	}
+	s.loadVersions(v)
 	return s.loadLedger(v)
 }
 
@@ -60,20 +62,23 @@ func (s *State) loadBoard(v *View) (err error) {
 		return err
 	}
 	var entries []*board.Entry
+	var doubted []doubtful
 	v.Foreign = map[board.CID]store.Origin{}
 	dealer := false
 	err = s.records.Summaries(func(id [32]byte, summary []byte, origin store.Origin) error {
 		e, err := board.ParseSummary(id, summary)
-		if err != nil {
+		switch {
+		case err != nil && len(entries) == 0:
 			return err
-		}
-		if e.Genesis != nil {
-			dealer = e.Genesis.Dealer.ID() == s.env.ID()
+		case err != nil || len(doubted) > 0 || e.Operation() == board.OpUnknown:
+			doubted = append(doubted, doubtful{store.Record{ID: id, Summary: bytes.Clone(summary), Origin: origin}, e, err})
+		default:
+			entries = append(entries, e)
+			dealer = dealer || e.Genesis != nil && e.Genesis.Dealer.ID() == s.env.ID()
 		}
 		if dealer && origin != store.Written {
 			v.Foreign[id] = origin
 		}
-		entries = append(entries, e)
 		return nil
 	})
 	if err != nil {
@@ -82,6 +87,12 @@ func (s *State) loadBoard(v *View) (err error) {
 	if v.Full, err = board.Load(entries); err != nil {
 		return fault.Because(reason.BoardIncomplete, api.Fields{Path: path}, "%s is damaged (%w)", path, err)
 	}
+	if len(doubted) > 0 {
+		if v.Full, err = s.rejudge(v.Full, doubted); err != nil {
+			return err
+		}
+		maps.DeleteFunc(v.Foreign, func(id board.CID, _ store.Origin) bool { return !v.Full.Holds(id) })
+	}
 	settings, err := s.records.Settings()
 	if err != nil {
 		return err
@@ -89,7 +100,7 @@ func (s *State) loadBoard(v *View) (err error) {
 	for _, pin := range settings.Pins {
 		v.Pins = append(v.Pins, pin)
 	}
-	v.Restored = settings.Unsynced
+	v.Pins, v.Restored = heldPins(v.Full, v.Pins, doubted), settings.Unsynced
 	v.Board, err = pinned(v.Full, v.Pins)
 	return err
 }

@@ -1,7 +1,6 @@
 package state
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 
@@ -13,30 +12,23 @@ import (
 	"msssd/protocol/board"
 )
 
-// Receive verifies and stores records from anywhere, all or none, and returns
-// the bytes of those that were new.
-func (s *State) Receive(raws [][]byte) ([][]byte, error) {
+// Receive stores those of a peer's records that are valid or not understood, and
+// returns the bytes of the new ones. An error that IsInvalid is about one of the others.
+func (s *State) Receive(raws [][]byte) ([][]byte, error) { return s.receive(raws, false) }
+
+func (s *State) receive(raws [][]byte, allOrNone bool) (added [][]byte, err error) {
 	// Verifying under the lock saves doing it again for each peer that sends the
-	// same page. A forger holds the lock for one signature at most.
+	// same page. A forger holds it for one message's worth of signatures at most.
 	s.boardMu.Lock()
 	defer s.boardMu.Unlock()
-	full := s.View().Full
-	var records []*board.Record
-	for _, raw := range raws {
-		if full.Holds(board.CIDOf(raw)) {
-			continue
-		}
-		record, err := board.Verify(full.Dealer().Public, raw)
-		if err != nil {
-			return nil, Invalid(fmt.Errorf("record %s: %w", board.CIDOf(raw), err))
-		}
-		records = append(records, record)
+	intake := s.View().Full.Take(raws)
+	if len(intake.Refused) == 0 || !allOrNone {
+		added, err = s.extend(intake.Board, intake.Added, BytesOf(intake.Records), store.Received)
 	}
-	next, added, err := full.With(records...)
-	if err != nil {
-		return nil, Invalid(err)
+	if err == nil && len(intake.Refused) > 0 {
+		err = Invalid(intake.Refused[0])
 	}
-	return s.extend(next, added, BytesOf(records), store.Received)
+	return added, err
 }
 
 // Write stores what this dealer signed on top of base, if that is still the board.
@@ -81,6 +73,9 @@ func (s *State) extend(full *board.Board, added []*board.Entry, raws [][]byte, o
 		}
 	})
 	s.env.Log.Info("stored records", "new", len(added), "height", full.Height())
+	if err := s.View().NeedsUpgrade(); err != nil && before.Board.Understood() {
+		s.env.Log.Error(s.env.Explain(err))
+	}
 	s.boardChanged(added)
 	news := make([][]byte, len(stored))
 	for i, r := range stored {

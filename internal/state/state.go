@@ -24,7 +24,8 @@ import (
 //
 // A writer holds boardMu or ledgerMu, never both, from its check to the swap, so
 // that catching up on records never stalls a round. Under them it calls the
-// store, the protocol and the Listeners. Under viewMu it calls nothing.
+// store, the protocol and the Listeners. Under viewMu it calls nothing, and
+// under the lock of the versions only the store.
 type State struct {
 	env       *part.Env
 	records   *store.Board
@@ -36,7 +37,8 @@ type State struct {
 	boardMu  sync.Mutex
 	ledgerMu sync.Mutex
 
-	rations rations
+	rations  rations
+	versions versionsWriter
 	// readings are the stages being read just now. Rounds on one stage share a
 	// reading, and so one copy of a box that can be a megabyte.
 	readings singleflight.Group
@@ -71,6 +73,8 @@ type View struct {
 	Restored bool
 	Ledger   round.Ledger
 	Config   config.Config
+	// Versions holds what other nodes were last seen to run.
+	Versions map[keys.ID]Version
 
 	identity *keys.Identity
 	outdated chan struct{}

@@ -8,8 +8,20 @@ import (
 	"msssd/protocol/board"
 )
 
+// NeedsUpgrade returns an error if a record that counts is not understood.
+func (v *View) NeedsUpgrade() error {
+	if v.Board.Understood() {
+		return nil
+	}
+	return fault.Refused.Because(api.Upgrade, api.Fields{}, "this node needs an upgrade: its board has %s of a later release, so it releases no shadow and writes no record",
+		describe.Count(len(v.Board.NotUnderstood()), "record"))
+}
+
 // Warnings says what an operator should know about the board itself.
 func (v *View) Warnings() (warnings []error) {
+	if err := v.NeedsUpgrade(); err != nil {
+		warnings = append(warnings, err)
+	}
 	if v.Board.Role(v.identity.ID()) == board.Outsider {
 		warnings = append(warnings, fault.Because(api.OffRoster, api.Fields{}, "this node is no longer on the roster, and the group shuts it out"))
 	}

@@ -110,3 +110,25 @@ func (b *Board) Adopt(ids [][32]byte) error {
 		return nil
 	})
 }
+
+// Resummarize replaces the summaries and origins of stored records, all or none.
+// A read-only Board keeps the old ones.
+func (b *Board) Resummarize(records []Record) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.file.readOnly || len(records) == 0 {
+		return nil
+	}
+	return b.file.update(func(tx *bolt.Tx) error {
+		for _, r := range records {
+			position, err := b.position(r.ID)
+			if err == nil {
+				err = putSummary(appending(tx, summaryBucket), position, r)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}

@@ -131,3 +131,8 @@ func EncodeReply[Body any](body Body, err error) ([]byte, error) {
 	}
 	return codec.Encode(Reply[Body]{Version, body}), nil
 }
+
+// DecodeReply parses the reply to a call.
+func DecodeReply[Body any](raw []byte) (Reply[Body], error) {
+	return codec.DecodeVersioned[Reply[Body]](raw, Version)
+}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"msssd/crypto/keys"
 	"msssd/internal/codec"
 	"msssd/internal/grouptest"
 	"msssd/protocol/board"
@@ -30,8 +31,26 @@ func golden[Message any](t *testing.T, name string, message Message) {
 	if !bytes.Equal(encoded, want) {
 		t.Errorf("%s is encoded as\n%x, want\n%x", name, encoded, want)
 	}
-	if _, err := codec.DecodeVersioned[Message](want, Version); err != nil {
+	if _, err := codec.Decode[Message](want); err != nil {
 		t.Errorf("%s: %v", name, err)
+	}
+}
+
+func TestVersion2Golden(t *testing.T) {
+	build := Build{Release: "v2", Operations: []board.Operation{board.OpStage}}
+	golden(t, "introduce", Call2{Version2, &Introduce{build, &[32]byte{1}}})
+	golden(t, "introduce-reply", Reply[IntroduceReply]{Version2, IntroduceReply{build, []Sighting{{keys.ID{2}, build, 1700000000000}}}})
+}
+
+func TestVersion2PassesOverUnknownFields(t *testing.T) {
+	build := Build{Release: "v9", Operations: []board.Operation{"later"}}
+	c, err := DecodeCall2(grouptest.WithField(Call2{Version2, &Introduce{Build: build}}, "later", 1))
+	if err != nil || c.Introduce.Build.Release != "v9" {
+		t.Errorf("the call is %+v: %v", c, err)
+	}
+	reply, err := DecodeReply2[IntroduceReply](grouptest.WithField(Reply[IntroduceReply]{Version2, IntroduceReply{Build: build}}, "later", 1))
+	if err != nil || reply.Body.Build.Release != "v9" {
+		t.Errorf("the reply is %+v: %v", reply, err)
 	}
 }
 

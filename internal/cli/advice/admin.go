@@ -8,6 +8,12 @@ import (
 // adminRow words the problems of the dealer's operations.
 func adminRow(r api.Reason) row {
 	switch r {
+	case reason.MembersOld:
+		return row{next: ": upgrade and start them, or retire them, and run the command again"}
+	case reason.MembersUnseen:
+		return row{next: ". Start them and run the command again, or add --yes if you know that they are upgraded"}
+	case reason.ClientsOld, reason.ClientsUnseen:
+		return row{next: "; upgrade them"}
 	case reason.NotDealer:
 		return row{next: ": give the dealer's with --home"}
 	case reason.DealerPinned:

@@ -10,6 +10,8 @@ import (
 // nodeRow words the problems of a node's home and board, and those of its parts.
 func nodeRow(r api.Reason) row {
 	switch r {
+	case api.Upgrade:
+		return row{next: "; install a newer msssd and restart it, and it goes on by itself"}
 	case reason.NoGroup:
 		return row{next: ": run `msssd join FILE` with the dealer's `msssd board export`, or found a group with `msssd dealer init`"}
 	case reason.AlreadyInGroup:

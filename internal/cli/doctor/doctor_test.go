@@ -42,6 +42,7 @@ func TestFindings(t *testing.T) {
 		"board warning this node holds":                  {member, []api.Probe{{Name: "m2", Behind: true, Skew: 40 * time.Second, Latency: time.Minute}}},
 		"share problem BAD SHARE":                        {status: api.Status{Role: "member", PID: 7, Warnings: []string{"BAD SHARE: epoch 2"}}},
 		"share problem epoch 2":                          {status: api.Status{Role: "member", PID: 7, Warnings: []string{"worded"}, Problems: []api.Problem{{Reason: api.BadShare, Fact: "epoch 2"}}}},
+		"node problem needs an upgrade":                  {status: api.Status{Role: "member", PID: 7, Problems: []api.Problem{{Reason: api.Upgrade, Fact: "needs an upgrade"}}}},
 		"node problem m1 is no longer":                   {status: api.Status{Name: "m1", Role: "none", Warnings: []string{"shut out"}}},
 	} {
 		var e exam
@@ -74,5 +75,16 @@ func TestAFailureGivesItsFactAndItsRemedy(t *testing.T) {
 		if e.failed("seed", c.err, "fallback"); e.findings[0].Detail != c.fact || e.findings[0].Remedy != c.remedy {
 			t.Errorf("%v: got %+v", c.err, e.findings[0])
 		}
+	}
+}
+
+func TestVersionsAreListedAsLastSeen(t *testing.T) {
+	var e exam
+	e.versions(api.Status{
+		Members: []api.Member{{Name: "m1", Version: "v2"}, {Name: "m2", Version: "old"}, {Name: "m3", Version: "v2"}},
+		Others:  []api.Node{{Name: "laptop"}},
+	})
+	if want := "never seen: laptop; old: m2; v2: m1, m3"; e.findings[0].Verdict != OK || e.findings[0].Detail != want {
+		t.Errorf("got %+v, want %q", e.findings, want)
 	}
 }

@@ -31,6 +31,11 @@ func (e *exam) node(ctx context.Context, node Node) {
 		return
 	}
 	e.members(probes)
+	// The probes have brought the versions up to date.
+	if fresh, err := node.Status(ctx, api.Query{Local: true}); err == nil {
+		status = fresh
+	}
+	e.versions(status)
 	reached := slices.DeleteFunc(slices.Clone(probes), func(p api.Probe) bool { return p.Error != "" })
 	if len(reached) > 0 || len(probes) == 0 {
 		e.clocks(reached)
@@ -52,9 +57,12 @@ func (e *exam) daemon(status api.Status) {
 // standing sorts what the node says of itself.
 func (e *exam) standing(status api.Status) {
 	for _, p := range warnings(status) {
-		if p.Reason == api.BadShare {
+		switch {
+		case p.Reason == api.BadShare:
 			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", p.Fact)
-		} else if status.Role != "none" {
+		case p.Reason == api.Upgrade:
+			e.problem("node", remedy(p, ""), "%s", p.Fact)
+		case status.Role != "none":
 			e.warning("node", remedy(p, "if that is not intended, correct config.toml or ask the dealer"), "%s", p.Fact)
 		}
 	}
