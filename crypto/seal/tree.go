@@ -28,41 +28,58 @@ type Child struct{ Holder, Gate int }
 
 func (g Gate) offsets() int { return len(g.Children) - g.Threshold + 1 }
 
-// holders checks that the tree is well formed, and counts its holders.
-func (t Tree) holders() (int, error) {
+// Shape is what [Tree.Check] finds out.
+type Shape struct {
+	Holders int
+	// Depth is the most gates on the way from the root to a holder.
+	Depth int
+	// Repeats says that a holder stands in more than one gate.
+	Repeats bool
+}
+
+// Check tests that the tree is well formed and within the limits of a stanza.
+func (t Tree) Check() (Shape, error) {
 	if len(t) < 1 || len(t) > maxGates {
-		return 0, fmt.Errorf("a tree has 1 to %d gates, not %d", maxGates, len(t))
+		return Shape{}, fmt.Errorf("a tree has 1 to %d gates, not %d", maxGates, len(t))
 	}
 	w := walk{tree: t}
-	if err := w.nextGate(); err != nil {
-		return 0, err
+	if err := w.nextGate(1); err != nil {
+		return Shape{}, err
 	}
 	if w.gates < len(t) {
-		return 0, fmt.Errorf("gate %d is the child of no gate", w.gates+1)
+		return Shape{}, fmt.Errorf("the gates are not in order: gate %d is the child of no gate", w.gates+1)
 	}
-	return w.holders, nil
+	return w.Shape, nil
 }
 
-// walk counts the gates and holders met so far.
+func (t Tree) holders() (int, error) {
+	shape, err := t.Check()
+	return shape.Holders, err
+}
+
+// walk has the shape of the gates met so far.
 type walk struct {
-	tree           Tree
-	gates, holders int
+	Shape
+	tree  Tree
+	gates int
 }
 
-func (w *walk) nextGate() error {
-	w.gates++
+func (w *walk) nextGate(depth int) error {
+	w.gates, w.Depth = w.gates+1, max(w.Depth, depth)
 	g, gate := w.gates, w.tree[w.gates-1]
 	if gate.Threshold < 1 || gate.Threshold > len(gate.Children) {
-		return fmt.Errorf("gate %d needs %d of %d children", g, gate.Threshold, len(gate.Children))
+		return fmt.Errorf("gate %d has %d children, and so cannot have the threshold %d", g, len(gate.Children), gate.Threshold)
 	}
 	for i, child := range gate.Children {
 		switch {
 		case slices.Contains(gate.Children[:i], child):
-			return fmt.Errorf("child %d of gate %d is a repeat", i+1, g)
-		case child.Gate == 0 && 1 <= child.Holder && child.Holder <= min(w.holders+1, maxHolders):
-			w.holders = max(w.holders, child.Holder)
-		case child.Holder == 0 && child.Gate == w.gates+1 && child.Gate <= len(w.tree):
-			if err := w.nextGate(); err != nil {
+			return fmt.Errorf("child %d of gate %d is a repeat: none stands twice in one list", i+1, g)
+		case child.Gate == 0 && 1 <= child.Holder && child.Holder <= w.Holders:
+			w.Repeats = true
+		case child == Child{Holder: w.Holders + 1} && w.Holders < maxHolders:
+			w.Holders++
+		case child == Child{Gate: w.gates + 1} && w.gates < len(w.tree):
+			if err := w.nextGate(depth + 1); err != nil {
 				return err
 			}
 		default:

@@ -5,7 +5,6 @@
 package quorum
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -70,64 +69,26 @@ func All(each ...Quorum) Quorum {
 // New checks a tree, whose gates must be numbered in preorder and whose holders
 // by first appearance. The caller must not change the tree afterwards.
 func New(tree seal.Tree, holders []keys.ID) (Quorum, error) {
-	switch {
-	case len(holders) < 1 || len(holders) > MaxHolders:
+	if len(holders) < 1 || len(holders) > MaxHolders {
 		return Quorum{}, fmt.Errorf("a quorum has 1 to %d holders, not %d", MaxHolders, len(holders))
-	case len(tree) < 1 || len(tree) > MaxGates:
-		return Quorum{}, fmt.Errorf("a quorum has 1 to %d gates, not %d", MaxGates, len(tree))
 	}
 	for i, id := range holders {
 		if slices.Contains(holders[:i], id) {
 			return Quorum{}, fmt.Errorf("key %s is two holders of one quorum", id.Short())
 		}
 	}
-	w := walk{tree: tree}
-	switch err := w.visit(1); {
+	shape, err := tree.Check()
+	switch {
 	case err != nil:
 		return Quorum{}, err
-	case w.gates != len(tree) || w.holders != len(holders):
-		return Quorum{}, errNumbering
-	case w.repeats && len(holders) > MaxHoldersWithRepeat:
+	case shape.Holders != len(holders):
+		return Quorum{}, fmt.Errorf("the quorum's gates number %d holders in order, and it has %d", shape.Holders, len(holders))
+	case shape.Depth > MaxDepth:
+		return Quorum{}, fmt.Errorf("a quorum is at most %d lists deep", MaxDepth)
+	case shape.Repeats && len(holders) > MaxHoldersWithRepeat:
 		return Quorum{}, fmt.Errorf("a quorum that names a holder twice has at most %d holders, not %d", MaxHoldersWithRepeat, len(holders))
 	}
-	return Quorum{tree, slices.Clone(holders), w.repeats}, nil
-}
-
-var errNumbering = errors.New("the quorum's gates or holders are not numbered in order")
-
-// walk counts the gates and holders met so far.
-type walk struct {
-	tree           seal.Tree
-	gates, holders int
-	repeats        bool
-}
-
-func (w *walk) visit(depth int) error {
-	if depth > MaxDepth {
-		return fmt.Errorf("a quorum is at most %d lists deep", MaxDepth)
-	}
-	gate := w.tree[w.gates]
-	w.gates++
-	if gate.Threshold < 1 || gate.Threshold > len(gate.Children) {
-		return fmt.Errorf("a list of %d cannot have the threshold %d", len(gate.Children), gate.Threshold)
-	}
-	for i, child := range gate.Children {
-		switch {
-		case slices.Contains(gate.Children[:i], child):
-			return errors.New("a holder stands twice in one list")
-		case child == seal.Child{Gate: w.gates + 1} && w.gates < len(w.tree):
-			if err := w.visit(depth + 1); err != nil {
-				return err
-			}
-		case child == seal.Child{Holder: w.holders + 1}:
-			w.holders++
-		case child.Gate == 0 && child.Holder >= 1 && child.Holder <= w.holders:
-			w.repeats = true
-		default:
-			return errNumbering
-		}
-	}
-	return nil
+	return Quorum{tree, slices.Clone(holders), shape.Repeats}, nil
 }
 
 // Tree returns the gates. The caller must not change them.
