@@ -49,8 +49,8 @@ func (b *Board) checkEndorsements(proposal [32]byte, q quorum.Quorum, list []End
 			return fmt.Errorf("the endorsement of %s does not verify", node.Name)
 		}
 	}
-	if missing := q.Missing(func(id keys.ID) bool { return slices.Contains(endorsers, id) }, b.NameOf); missing != "" {
-		return fmt.Errorf("it lacks the endorsement of %s", missing)
+	if endorsed := func(id keys.ID) bool { return slices.Contains(endorsers, id) }; !q.Satisfied(endorsed) {
+		return fmt.Errorf("it lacks the endorsement of %s", q.Missing(endorsed, b.NameOf))
 	}
 	return nil
 }

@@ -103,7 +103,7 @@ func (charterKind) apply(b *Board, e *Entry) {
 	if s.records.set(c.ID, extended(earlier, e)); len(earlier) > 0 {
 		return
 	}
-	s.all = extended(s.all, c)
+	s.all = append(s.all, c) // fork clipped it
 	for _, id := range c.Follows {
 		s.followers.set(id, extended(s.followers.get(id), c))
 	}

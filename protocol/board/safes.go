@@ -20,7 +20,7 @@ type safes struct {
 }
 
 func (s safes) fork() safes {
-	return safes{s.all, s.records.fork(), s.followers.fork(), s.closed.fork()}
+	return safes{slices.Clip(s.all), s.records.fork(), s.followers.fork(), s.closed.fork()}
 }
 
 // Charter returns the charter with this id, open or closed, or nil.
