@@ -57,5 +57,14 @@ func State(b *board.Board) string {
 		fmt.Fprintf(&out, "stage %s v%d %s\n  context %x\n  scheme %d, t %d, kind %d, %+v, chain of %d\n",
 			s.Name, s.Version, s.CID, s.Context, s.Scheme, s.Threshold, s.Kind, s.Policy, len(b.Chain(s)))
 	}
+	for _, safe := range b.Safes() {
+		for _, c := range b.ChartersOf(safe.ID) {
+			fmt.Fprintf(&out, "charter %s of safe %s, closed %t, record %s\n  %s\n  governed by", c.ID, c.Safe.Short(), b.Closed(c), b.RecordOf(c), b.Describe(b.Entry(b.RecordOf(c))))
+			for _, newest := range b.Newest(c) {
+				fmt.Fprintf(&out, " %s", newest.ID.Short())
+			}
+			out.WriteString("\n")
+		}
+	}
 	return out.String()
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"msssd/crypto/keys"
+	"msssd/crypto/seal"
 	"msssd/internal/codec"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -40,20 +41,30 @@ type Answer struct {
 
 // Request is the content of a request. Its times are in Unix milliseconds.
 type Request struct {
-	Stage    board.CID `cbor:"stage"`
-	Reason   string    `cbor:"reason"`
-	Made     uint64    `cbor:"made"`
-	Expires  uint64    `cbor:"expires"`
-	ReplyKey []byte    `cbor:"reply"`
+	Stage    board.CID           `cbor:"stage,omitzero"`
+	File     *File               `cbor:"file,omitempty"`
+	Charter  *board.CharterTerms `cbor:"charter,omitempty"`
+	Reason   string              `cbor:"reason"`
+	Made     uint64              `cbor:"made"`
+	Expires  uint64              `cbor:"expires"`
+	ReplyKey []byte              `cbor:"reply"`
+}
+
+// File is what a request says of a sealed file.
+type File struct {
+	ID     round.SubjectID   `cbor:"id"`
+	Head   seal.Head         `cbor:"head"`
+	Newest []board.CharterID `cbor:"newest"`
 }
 
 // Veto is the content of a veto or a lift.
 type Veto struct {
-	Requester keys.ID   `cbor:"requester"`
-	Stage     board.CID `cbor:"stage"`
-	Round     round.ID  `cbor:"round"`
-	Cast      uint64    `cbor:"cast"`
-	Lifts     *round.ID `cbor:"lifts,omitempty"`
+	Requester keys.ID     `cbor:"requester"`
+	Stage     board.CID   `cbor:"stage,omitzero"`
+	Topic     round.Topic `cbor:"topic,omitzero"`
+	Round     round.ID    `cbor:"round"`
+	Cast      uint64      `cbor:"cast"`
+	Lifts     *round.ID   `cbor:"lifts,omitempty"`
 }
 
 // Forgeable reports whether raw is a CBOR value that an envelope can hold.
@@ -71,6 +82,13 @@ func ForgeRecord(body []byte) []byte {
 func Forge[Content any](author string, group board.CID, messageType string, says Content) []byte {
 	body := codec.Encode(Message[Content]{group, ID(author), says})
 	return codec.Encode(Envelope{1, messageType, Identity(author).Sign(messageType, body), body})
+}
+
+// InVersion returns a message under another version, which no signature covers.
+func InVersion(version uint64, raw []byte) []byte {
+	e := Unwrap(raw)
+	e.Version = version
+	return codec.Encode(e)
 }
 
 // ForgeShadow signs an answer that releases any bytes as the author's shadow.

@@ -179,7 +179,7 @@ func (l Ledger) load(value []byte) error {
 			return nil
 		}
 	}
-	if s.request == nil && s.end == nil || s.verdict > released {
+	if s.request == nil && s.end == nil || s.verdict > damaged || s.verdict == damaged && s.notice().Topic().Kind != AboutFile {
 		return errors.New("it holds no round")
 	}
 	requester, subject := s.owner()

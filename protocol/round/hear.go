@@ -21,10 +21,16 @@ func (r *Request) heard(m Member, now time.Time) Change {
 	// Only the board's rule counts here: a request that does not wait by it is
 	// nobody else's to pass on.
 	_, change, _ := m.take(r, subject, boardsRule(m.Board, subject, r.author), now)
-	if change.Alters() {
-		if _, why := m.contribution(subject, Holding{}); why == Damaged {
+	if !change.Alters() {
+		return change
+	}
+	if _, why := m.contribution(subject, Holding{}); why == Damaged {
+		if subject.Delay(m.Board) == 0 || misnamed(subject) {
 			return Change{} // and so the operator is not troubled
 		}
+		// The others may yet serve it: a requester can spoil the commitment of
+		// just the holder whose veto it fears.
+		change.slot = change.slot.with(damaged)
 	}
 	return change
 }

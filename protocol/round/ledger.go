@@ -42,6 +42,8 @@ const (
 	denied
 	// Once a shadow has left, a stricter policy cannot call it back.
 	released
+	// This holder cannot serve the file, and keeps the round only to veto it.
+	damaged
 )
 
 // place orders a requester's rounds on one subject.

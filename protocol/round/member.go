@@ -160,6 +160,8 @@ func (m Member) judge(s *slot, subject Subject, requester keys.ID, rule Rule, no
 			return refusal(Vetoed)
 		case s.verdict == denied:
 			return refusal(Denied)
+		case s.verdict == damaged:
+			return refusal(Damaged)
 		case s.verdict == released:
 		case rule.endless():
 			return refusal(EndlessDelay)
@@ -196,7 +198,10 @@ func (m Member) holds(subject Subject) bool {
 }
 
 func (m Member) contribution(subject Subject, held Holding) (contribution, Why) {
-	if !m.holds(subject) {
+	switch {
+	case misnamed(subject):
+		return nil, Damaged
+	case !m.holds(subject):
 		return nil, NotMember
 	}
 	return subject.contribution(m.Board, m.Identity, held)

@@ -124,6 +124,8 @@ func (m Member) Approve(round ID, now time.Time) (Change, error) {
 		return Change{}, s.request.errExpired()
 	case s.verdict == denied:
 		return Change{}, fmt.Errorf("request %s was denied here, which is final; the requester can cancel it and ask anew", round.Short())
+	case s.verdict == damaged:
+		return Change{}, fmt.Errorf("request %s can only be vetoed here, since %s", round.Short(), Damaged.Phrase())
 	case s.verdict != undecided:
 		return Change{}, nil
 	}

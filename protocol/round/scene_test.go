@@ -128,6 +128,9 @@ func (a asking) end(cancelled bool) *round.End {
 
 func (n *node) holding(id board.CID) round.Holding {
 	stage := n.Board.Stage(id)
+	if stage == nil {
+		return round.Holding{}
+	}
 	share, err := n.Share(stage.Epoch, n.name)
 	return round.Holding{Dealt: n.Dealt(stage), Share: share, Err: err}
 }

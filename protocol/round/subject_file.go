@@ -102,13 +102,22 @@ func (f *File) heedsVetoOf(b *board.Board, author keys.ID) bool {
 
 func (*File) countsRetired() bool { return false }
 
-func (f *File) contribution(_ *board.Board, holder *keys.Identity, _ Holding) (contribution, Why) {
-	// The id that the operator sees and the log keeps must name exactly what is released.
-	id, err := f.head.ID(f.Charter.Quorum.Tree())
-	if err != nil || SubjectID(id) != f.id {
-		return nil, Damaged
+// misnamed reports a file whose id is not the one that its requester claims. The
+// id that an operator sees and the log keeps must name exactly what is released.
+// It takes no key to tell, so every node does: otherwise a decoy under that id
+// would displace the real request at those who hold no shadow, but may veto.
+func misnamed(s Subject) bool {
+	f, isFile := s.(*File)
+	if !isFile {
+		return false
 	}
-	shadow, err := f.head.Shadow(id, f.Charter.Quorum.Index(holder.ID()), holder)
+	id, err := f.head.ID(f.Charter.Quorum.Tree())
+	return err != nil || SubjectID(id) != f.id
+}
+
+// contribution relies on its caller to have ruled out a [misnamed] file.
+func (f *File) contribution(_ *board.Board, holder *keys.Identity, _ Holding) (contribution, Why) {
+	shadow, err := f.head.Shadow(seal.ID(f.id), f.Charter.Quorum.Index(holder.ID()), holder)
 	if err != nil {
 		return nil, Damaged
 	}

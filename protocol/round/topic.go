@@ -47,6 +47,9 @@ func subjectID(stage board.CID, topic Topic) SubjectID {
 func outline(b *board.Board, stage board.CID, topic Topic) Subject {
 	if topic != (Topic{}) {
 		if c := b.Charter(topic.Charter); c != nil {
+			if topic.Kind == AboutCharter { // a merge follows more than the one named
+				c = b.Charter(c.Safe)
+			}
 			return &File{Charter: c, id: topic.ID}
 		}
 	} else if s := b.Stage(stage); s != nil {
