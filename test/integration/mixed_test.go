@@ -36,6 +36,7 @@ func TestOldAndNewNodesInOneGroup(t *testing.T) {
 			t.Parallel()
 			m := foundMixed(t, dealer)
 			m.deals()
+			m.showsVersions()
 			m.approves()
 			m.vetoes()
 			m.takesTheOthersCommands()
@@ -114,6 +115,15 @@ func (m *mixed) deals() {
 	m.dealer.Deal("A=1\nB=2\n", "all --bundle --auto --threshold 4"+mixedAllow)
 	for _, requester := range m.requesters() {
 		requester.Run("recover all --key B").Prints("2")
+	}
+}
+
+func (m *mixed) showsVersions() {
+	current := harness.JSON[struct{ Version string }](m.newClient.Run("version --json")).Version
+	for i, member := range harness.JSON[api.Status](m.newClient.Run("status --json")).Members {
+		if want := []string{"old", current}[i%2]; member.Version != want {
+			m.t.Errorf("%s shows as version %q, want %q", member.Name, member.Version, want)
+		}
 	}
 }
 
