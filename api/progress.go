@@ -20,6 +20,9 @@ type RoundProgress struct {
 	Waits     bool          `json:"waits"`   // it survives an interruption
 	Resumed   bool          `json:"resumed"` // an earlier command began it
 	Members   []MemberState `json:"members"`
+	// Missing says whom a round about a sealed file or a proposal still needs, as in
+	// "1 more of m4, m5". Its Threshold is only the fewest holders that could do.
+	Missing string `json:"missing,omitempty"`
 }
 
 // MemberState is what one member has done in a round or a drill.

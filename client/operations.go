@@ -37,6 +37,12 @@ func (c *Client) Recover(ctx context.Context, request api.RecoverRequest) (api.S
 	return socket.Resume[api.Secret](ctx, (*socket.Caller)(c), operation.Route{Name: "recover", Kind: operation.Resumable}, &request, &request.Timeout)
 }
 
+// Unwrap asks a safe's holders for the key of one sealed file. Cancelling it leaves a waiting round open.
+// It goes on across a restart of the daemon.
+func (c *Client) Unwrap(ctx context.Context, request api.UnwrapRequest) (api.FileKey, error) {
+	return socket.Resume[api.FileKey](ctx, (*socket.Caller)(c), operation.Route{Name: "unwrap", Kind: operation.Resumable}, &request, &request.Timeout)
+}
+
 // End closes the rounds that a recovery kept open, and passes over any others.
 func (c *Client) End(ctx context.Context, request api.EndRequest) (api.None, error) {
 	return socket.Call[api.None](ctx, (*socket.Caller)(c), operation.Route{Name: "end"}, &request)
@@ -147,6 +153,11 @@ func (c *Client) Revoke(ctx context.Context, request api.RevokeRequest) (api.Cha
 // Refresh opens a new epoch, and deals every live stage into it.
 func (c *Client) Refresh(ctx context.Context, request api.RefreshRequest) (api.Change, error) {
 	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/refresh"}, &request)
+}
+
+// CreateSafe writes the first charter of a safe.
+func (c *Client) CreateSafe(ctx context.Context, request api.CreateSafeRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/create-safe"}, &request)
 }
 
 // AddClient puts the node of a card on the roster as a client.

@@ -10,7 +10,7 @@ import (
 func (a *app) dealerCommand() *cobra.Command {
 	return group("dealer", "Found a group, deal secrets and change who belongs",
 		"  msssd dealer init --group ops m1.card m2.card m3.card\n  msssd dealer deal root-ca --threshold 2 --in ca.key",
-		a.foundCommand(), a.dealCommand(), a.redealCommand(), a.revokeCommand(), a.refreshCommand(),
+		a.foundCommand(), a.dealCommand(), a.redealCommand(), a.revokeCommand(), a.refreshCommand(), a.dealerSafeCommand(),
 		group("client", "Add and remove nodes that may ask and hold no share", "  msssd dealer client add laptop.card",
 			a.addClientCommand(), a.removeClientCommand()),
 		group("member", "Expel a member", "  msssd dealer member retire m3", a.retireMemberCommand()),

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"sync"
 
 	"msssd/api"
@@ -11,6 +12,7 @@ type progressLines struct {
 	app    *app
 	mu     sync.Mutex
 	rounds map[string]map[string]api.MemberState // by round id, then member
+	needs  map[string]string                     // what each round was last shown to miss
 	last   string                                // the round of the last line
 	open   string                                // a round that would outlive this command
 }
@@ -38,7 +40,7 @@ func (p *progressLines) showRound(round api.RoundProgress) {
 		p.rounds[round.ID] = shown
 		p.heading(round)
 	}
-	if round.Waits && round.Shadows < round.Threshold {
+	if round.Waits && (round.Shadows < round.Threshold || round.Missing != "") {
 		p.open = round.ID
 	} else if p.open == round.ID {
 		p.open = ""
@@ -57,6 +59,9 @@ func (p *progressLines) showRound(round api.RoundProgress) {
 		}
 		p.app.notef("  %-*s  %s", width, member.Name, phrase(member))
 	}
+	if round.Missing != "" && round.Missing != p.needs[round.ID] {
+		p.heading(round)
+	}
 }
 
 func (p *progressLines) heading(round api.RoundProgress) {
@@ -65,7 +70,11 @@ func (p *progressLines) heading(round api.RoundProgress) {
 	if round.Resumed {
 		resumed = " (resumed)"
 	}
-	p.app.notef("round %s%s: %q needs %s", api.ShortID(round.ID), resumed, round.Stage, count(round.Threshold, "shadow", "shadows"))
+	if p.needs == nil {
+		p.needs = map[string]string{}
+	}
+	p.needs[round.ID] = round.Missing
+	p.app.notef("round %s%s: %q needs %s", api.ShortID(round.ID), resumed, round.Stage, cmp.Or(round.Missing, count(round.Threshold, "shadow", "shadows")))
 }
 
 // openRound returns the short id of the waiting round last seen unfinished.

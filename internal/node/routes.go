@@ -15,6 +15,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("probe", "Probe compares the other members' clocks and boards with the node's.", n.Probe),
 
 		op.New("recover", "Recover asks the members for a secret. Cancelling it leaves a waiting round open.", n.Recover).Resuming(),
+		op.New("unwrap", "Unwrap asks a safe's holders for the key of one sealed file. Cancelling it leaves a waiting round open.", n.Unwrap).Resuming(),
 		op.New("end", "End closes the rounds that a recovery kept open, and passes over any others.", n.End),
 		op.New("requests", "Requests lists the requests that wait.", n.Requests),
 		op.Stream("watch", "WatchRequests yields the requests that wait, at once and again at every change.", watch.Requests(n)),
@@ -40,6 +41,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("dealer/redeal", "Redeal deals a stage's secret anew under other terms.", n.Redeal),
 		op.New("dealer/revoke", "Revoke retires stages.", n.Revoke),
 		op.New("dealer/refresh", "Refresh opens a new epoch, and deals every live stage into it.", n.Refresh),
+		op.New("dealer/create-safe", "CreateSafe writes the first charter of a safe.", n.CreateSafe),
 		op.New("dealer/add-client", "AddClient puts the node of a card on the roster as a client.", n.AddClient),
 		op.New("dealer/remove-client", "RemoveClient takes a client off the roster.", n.RemoveClient),
 		op.New("dealer/retire-member", "RetireMember expels a member.", n.RetireMember),

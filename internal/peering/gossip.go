@@ -94,7 +94,7 @@ func (p *Peers) receiveRumour(message []byte) (news bool, err error) {
 	switch {
 	case err != nil:
 		return false, state.Invalid(err)
-	case !full.Holds(notice.Stage()):
+	case !round.Concerns(full, notice):
 		return false, errNoSubject
 	}
 	change, err := p.state.Hear(notice)

@@ -26,8 +26,8 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
-	case peek.Ask != nil && len(raw) > round.MaxMessage+1024:
-		return nil, fmt.Errorf("a request of %d bytes is over the limit of 32 KiB", len(raw))
+	case peek.Ask != nil && len(raw) > round.MaxLaterMessage+1024:
+		return nil, fmt.Errorf("a request of %d bytes is over the limit of 32 KiB, or 64 KiB for a sealed file", len(raw))
 	case peek.Ask == nil || peek.Version != wire.Version:
 		// The other calls can each cost a page of memory and real work, so a peer
 		// gets one at a time.
@@ -78,7 +78,7 @@ func (p *Peers) serveAsk(ctx context.Context, from p2p.Key, ask wire.Ask) ([]byt
 	if requester, _ := full.Node(request.Author()); keyOf(requester) != from {
 		return nil, errors.New("a request must come from its own author")
 	}
-	if request.Subject(full) == nil {
+	if request.Unheard(full) {
 		p.fetchSubject(ctx, from, request)
 	}
 	answer, err := p.answerer.Answer(ctx, request, ask.Seen)
@@ -88,7 +88,7 @@ func (p *Peers) serveAsk(ctx context.Context, from p2p.Key, ask wire.Ask) ([]byt
 	return answer.Bytes(), nil
 }
 
-// fetchSubject gets the record that a request is about from the requester, who must have it.
+// fetchSubject gets the records that bear on a request from the requester, who must have them.
 func (p *Peers) fetchSubject(ctx context.Context, from p2p.Key, request *round.Request) {
 	x, done := p.exchangeWith(ctx, from, CommandStall)
 	defer done()
@@ -97,11 +97,11 @@ func (p *Peers) fetchSubject(ctx context.Context, from p2p.Key, request *round.R
 		return
 	}
 	defer turn.Leave()
-	if request.Subject(p.state.View().Full) != nil {
+	if !request.Unheard(p.state.View().Full) {
 		return
 	}
 	if err := x.pullRecords(); err != nil {
-		p.env.Log.Debug("cannot fetch a stage from its requester", "error", err.Error())
+		p.env.Log.Debug("cannot fetch a request's records from its requester", "error", err.Error())
 	}
 }
 

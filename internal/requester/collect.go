@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"time"
 
 	"msssd/api"
@@ -93,12 +94,18 @@ func (q *Requester) collect(ctx context.Context, g goal, opts options) (*collect
 			return c, nil
 		}
 		expired := errors.Is(err, errExpired)
-		q.giveBack(expired || errors.Is(err, errMoved) || errors.Is(err, reason.Depleted) || fault.KindOf(err) == fault.Refused && !c.othersLeft, c.ownRound)
+		q.giveBack(expired || errors.Is(err, errMoved) || hopeless(err) || fault.KindOf(err) == fault.Refused && !c.othersLeft, c.ownRound)
 		if !expired {
 			return nil, err
 		}
 		part.Note(ctx, "the request for %q has expired; asking again", c.subject.Name())
 	}
+}
+
+// hopeless reports a failure that no further answer can mend. A damaged file's round
+// is one: a good copy can have the same id, and must not resume it.
+func hopeless(err error) bool {
+	return errors.Is(err, reason.Depleted) || errors.Is(err, reason.HoldersDepleted) || errors.Is(err, reason.DamagedFile)
 }
 
 // newCollection borrows a round, which the caller must give back.
@@ -120,7 +127,7 @@ func (q *Requester) newCollection(ctx context.Context, g goal, opts options) (c 
 	c.warnUnsaved(ctx)
 	if chosen := board.Set(g.chosen()); c.kept && len(chosen) > 0 && !c.quorum.Satisfied(func(id keys.ID) bool { return slices.Contains(chosen, id) }) {
 		q.env.Warn(ctx, fault.Because(reason.AboutOption, api.Fields{Stage: c.subject.Name(), Option: "from"},
-			"from names %s, and %q needs %d", describe.Count(len(chosen), "member"), c.subject.Name(), c.quorum.FewestToOpen()))
+			"from names %s, and %q needs %s", describe.Count(len(chosen), "member"), c.subject.Name(), c.needs(strconv.Itoa(c.quorum.FewestToOpen()))))
 	}
 	otherReason := opts.why != "" && opts.why != c.request.Reason()
 	otherLife := opts.life != 0 && opts.life.Truncate(time.Millisecond) != c.request.Expires().Sub(c.request.Made())

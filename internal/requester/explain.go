@@ -21,10 +21,26 @@ func (c *collection) fields() api.Fields {
 	return api.Fields{Stage: c.subject.Name(), Round: c.request.ID().String()}
 }
 
+// needs words the subject's quorum. That of a stage is a number, which the caller words.
+func (c *collection) needs(threshold string) string {
+	if round.StageOf(c.subject) != nil {
+		return threshold
+	}
+	return c.quorum.Format(c.q.state.View().Full.Mention)
+}
+
+// stillMissing is the shortfall of a subject whose quorum is a tree. noun is what a holder gives.
+func stillMissing(name, noun string, tally *round.Requester, when string) error {
+	return fault.NoQuorum.Because(api.TooFewShadows, api.Fields{Stage: name}, "%q got %s%s, and needs %s", name, describe.Count(tally.Shadows(), noun), when, tally.Missing())
+}
+
 func (c *collection) progress() api.RoundProgress {
 	p := api.RoundProgress{
 		ID: c.request.ID().String(), Stage: c.subject.Name(), Threshold: c.quorum.FewestToOpen(),
 		Shadows: c.tally.Shadows(), Waits: c.kept, Resumed: c.resumed,
+	}
+	if round.StageOf(c.subject) == nil {
+		p.Missing = c.tally.Missing()
 	}
 	for _, seat := range c.tally.Seats() {
 		p.Members = append(p.Members, api.MemberState{Name: seat.Member.Name, State: string(seat.Standing), Detail: c.q.env.Explain(seat.Problem(c.request.ID()))})
@@ -96,7 +112,7 @@ func (c *collection) refused(b *board.Board) error {
 	switch round.Objection(b, c.subject, self) {
 	case "":
 		return c.withMembers(fault.Refused.Because(api.TooManyRefusals, c.fields(),
-			"%q was refused: it needs %s, and too many members said no", name, describe.Count(c.quorum.FewestToOpen(), "shadow")))
+			"%q was refused: it needs %s, and too many members said no", name, c.needs(describe.Count(c.quorum.FewestToOpen(), "shadow"))))
 	case round.OffRoster:
 		return c.withMembers(fault.Refused.Because(api.OffRoster, c.fields(), "%q was refused: this node is no longer on the roster", name))
 	}

@@ -141,11 +141,11 @@ func (q *Requester) collectCarried(ctx context.Context, g goal, opts options, an
 		}
 	}
 	over, err := c.judge(q.state.View())
-	if !over || fault.KindOf(err) == fault.NoQuorum && !errors.Is(err, reason.Depleted) {
+	if !over || fault.KindOf(err) == fault.NoQuorum && !hopeless(err) {
 		err = c.shortOf("", reason.BringMoreAnswers)
 	}
 	if err != nil {
-		q.giveBack(false, c.ownRound)
+		q.giveBack(errors.Is(err, reason.DamagedFile), c.ownRound)
 		return nil, err
 	}
 	return c, nil

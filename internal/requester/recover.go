@@ -73,27 +73,36 @@ func (q *Requester) findStage(ctx context.Context, req api.RecoverRequest, opts 
 	if err == nil && !q.needsNews(v, stage) || len(v.Pins) > 0 {
 		return stage, err
 	}
+	missing := err != nil
+	found := func(b *board.Board) bool {
+		_, err := b.Lookup(req.Stage, req.Version)
+		return missing && err == nil
+	}
+	err = q.lookAfterSync(ctx, opts, found, func() (missing bool, err error) {
+		stage, err = q.state.View().Lookup(req.Stage, req.Version)
+		return fault.KindOf(err) == fault.Input, err
+	})
+	return stage, err
+}
+
+// lookAfterSync syncs until found or done, and returns what look then says. While
+// that misses something and no member was reached, it tries again.
+func (q *Requester) lookAfterSync(ctx context.Context, opts options, found func(*board.Board) bool, look func() (missing bool, err error)) error {
 	syncing := ctx
 	if deadline := opts.deadline(opts.began, time.Time{}); !deadline.IsZero() {
 		var cancel context.CancelFunc
 		syncing, cancel = context.WithDeadline(ctx, deadline)
 		defer cancel()
 	}
-	missing := err != nil
-	found := func(b *board.Board) bool {
-		_, err := b.Lookup(req.Stage, req.Version)
-		return missing && err == nil
-	}
 	for {
-		heard := len(q.peers.SyncUntil(syncing, found)) > 0 || len(v.OtherMembers()) == 0
-		stage, err = q.state.View().Lookup(req.Stage, req.Version)
-		switch {
+		heard := len(q.peers.SyncUntil(syncing, found)) > 0 || len(q.state.View().OtherMembers()) == 0
+		switch missing, err := look(); {
 		case ctx.Err() != nil:
-			return nil, context.Cause(ctx)
-		case heard || fault.KindOf(err) != fault.Input:
-			return stage, err
+			return context.Cause(ctx)
+		case heard || !missing:
+			return err
 		case !work.Pause(syncing, 250*time.Millisecond) && ctx.Err() == nil: // the network may yet come up
-			return nil, fmt.Errorf("%w; no member could be reached, so this node's board may be out of date", err)
+			return fmt.Errorf("%w; no member could be reached, so this node's board may be out of date", err)
 		}
 	}
 }

@@ -3,7 +3,7 @@
 //
 // The machinery of a round (collect.go, rounds.go, ask.go, explain.go and
 // cancel.go) knows only a [goal]. What is particular to stages is in recover.go,
-// stage.go, offline.go and collectall.go.
+// stage.go, offline.go and collectall.go, and to sealed files in unwrap.go and file.go.
 package requester
 
 import (

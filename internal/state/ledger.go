@@ -43,11 +43,8 @@ func (s *State) Commit(change round.Change) error {
 	v, now := s.View(), time.Now()
 	for _, e := range change.Events {
 		entry := store.Event{
-			Time: now, Event: string(e.Kind), Round: e.Round, Record: e.Stage,
+			Time: now, Event: string(e.Kind), Round: e.Round, Record: e.Stage, Stage: e.Name(v.Full),
 			Requester: e.Requester, RequesterName: v.Full.NameOf(e.Requester), Reason: e.Reason, Detail: e.Detail,
-		}
-		if stage := v.Full.Stage(e.Stage); stage != nil {
-			entry.Stage = stage.Name
 		}
 		write.Audit = append(write.Audit, entry)
 	}

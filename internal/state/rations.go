@@ -16,27 +16,32 @@ import (
 const (
 	NoiseBurst     = 64
 	NoisePerSecond = 1
+	// FileBurst stands in for NoiseBurst among the files of one safe, which people ask for many at a time.
+	FileBurst = 1024
 )
 
 // ErrRate refuses a message whose author has used up its ration.
-var ErrRate = errors.New("over the limit of one new waiting request, refusal or veto a second, after a burst of 64")
+var ErrRate = errors.New("over the limit of one new waiting request, refusal or veto a second, after a burst of 64, or of 1,024 for a safe's files")
 
 type rations struct {
 	mu      sync.Mutex
 	buckets map[bucket]*rate.Limiter
 }
 
-// Each kind of event on each stage has a bucket of its own. Otherwise an author
+// Each kind of event on each stage or safe has a bucket of its own. Otherwise an author
 // could spend its ration on noise, to keep chosen members from hearing of a
 // request or its end.
 type bucket struct {
 	author keys.ID
 	kind   round.EventKind
 	stage  board.CID
+	// Anyone can mint files, so those of a safe share a bucket, as do its proposals.
+	about round.SubjectKind
+	safe  board.CharterID
 }
 
 // Charge takes a change that a message causes out of its author's ration.
-// Authors and stages are on the board, which bounds the buckets.
+// Authors, stages and safes are on the board, which bounds the buckets.
 func (s *State) Charge(cause round.Notice, change round.Change) error {
 	key := bucket{author: cause.Author()}
 	if len(change.Events) > 0 {
@@ -45,10 +50,13 @@ func (s *State) Charge(cause round.Notice, change round.Change) error {
 	switch {
 	case key.kind == round.EventReleased || key.author == s.env.ID():
 		return nil
-	case key.kind == round.EventVetoed && !s.vetoed(change.Events[0]):
+	case key.kind == round.EventVetoed && !s.View().Member().Vetoed(change.Events[0]):
 		return nil // dropping this one could let a shadow go
 	case change.Alters():
-		key.stage = cause.Stage()
+		key.stage, key.about = cause.Stage(), cause.Topic().Kind
+		if c := s.View().Full.Charter(cause.Topic().Charter); c != nil {
+			key.safe = c.Safe
+		}
 	case len(change.Events) == 0:
 		return nil
 	}
@@ -59,16 +67,14 @@ func (s *State) Charge(cause round.Notice, change round.Change) error {
 		l.buckets = map[bucket]*rate.Limiter{}
 	}
 	if l.buckets[key] == nil {
-		l.buckets[key] = rate.NewLimiter(NoisePerSecond, NoiseBurst)
+		burst := NoiseBurst
+		if _, veto := cause.(*round.Veto); key.about == round.AboutFile && !veto {
+			burst = FileBurst
+		}
+		l.buckets[key] = rate.NewLimiter(NoisePerSecond, burst)
 	}
 	if !l.buckets[key].Allow() {
 		return ErrRate
 	}
 	return nil
-}
-
-// vetoed reports whether a veto already blocks the requester on the stage of an event.
-func (s *State) vetoed(e round.Event) bool {
-	v := s.View()
-	return v.Ledger.VetoOn(v.Board, v.Full.Stage(e.Stage), e.Requester) != nil
 }

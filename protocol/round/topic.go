@@ -35,6 +35,12 @@ func (e Event) Name(b *board.Board) string {
 	return ""
 }
 
+// Vetoed reports whether a veto blocks the requester of an event on what it is about.
+func (m Member) Vetoed(e Event) bool {
+	subject := outline(m.whole(), e.Stage, e.Topic)
+	return subject != nil && m.Ledger.VetoAgainst(m.Board, subject, e.Requester) != nil
+}
+
 func subjectID(stage board.CID, topic Topic) SubjectID {
 	if topic != (Topic{}) {
 		return topic.ID

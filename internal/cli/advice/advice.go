@@ -32,6 +32,7 @@ func rowFor(r api.Reason) row {
 		fileRow(r),
 		planRow(r),
 		charterRow(r),
+		unwrapRow(r),
 	)
 }
 
