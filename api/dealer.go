@@ -3,7 +3,7 @@ package api
 import "time"
 
 // Terms are a stage's threshold and policy. A nil field takes its default in
-// a deal, and keeps its value in a redeal.
+// a deal, and keeps its value in a redeal or with KeepTerms.
 type Terms struct {
 	Threshold *int  `json:"threshold"`
 	Scheme    *int  `json:"scheme"`
@@ -24,6 +24,8 @@ type DealRequest struct {
 	Terms   Terms `json:"terms"`
 	Replace bool  `json:"replace"`
 	KeepOld bool  `json:"keep_old"`
+	// KeepTerms has the version that Replace replaces supply the terms that are nil.
+	KeepTerms bool `json:"keep_terms,omitzero"`
 	// Timeout bounds the rounds that open other stages, as in RecoverRequest.
 	Timeout *time.Duration `json:"timeout_ns"`
 }

@@ -30,7 +30,7 @@ func ParseCards(files []api.File) ([]keys.Card, error) {
 
 // Deal deals a new secret.
 func (o Operations) Deal(ctx context.Context, req api.DealRequest) (api.Change, error) {
-	secret := dealer.Secret{Name: req.Stage, Bytes: req.Secret, Replace: req.Replace, KeepOld: req.KeepOld}
+	secret := dealer.Secret{Name: req.Stage, Bytes: req.Secret, Replace: req.Replace, KeepOld: req.KeepOld, KeepTerms: req.KeepTerms}
 	if req.Bundle {
 		secret.Kind = board.Bundle
 	}

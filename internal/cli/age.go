@@ -30,7 +30,7 @@ func (a *app) ageKeygenCommand() *cobra.Command {
 this prints holds no secret: it names the stage for age-plugin-msssd, and gives the
 recipient, which senders use with no plugin. A node that decrypts learns the identity.`,
 		Example: `  msssd age keygen backups --threshold 3 > backups.id
-  msssd age keygen backups --threshold 3 --replace --keep-old > backups-2.id`,
+  msssd age keygen backups --replace --keep-terms --keep-old > backups-2.id`,
 		Args: arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			request, err := flags.request(cmd, args[0])

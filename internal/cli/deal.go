@@ -68,13 +68,14 @@ func (f *termsFlags) terms(cmd *cobra.Command) (api.Terms, error) {
 // dealFlags are all that dealing takes but the secret.
 type dealFlags struct {
 	termsFlags
-	replace, keepOld bool
+	replace, keepOld, keepTerms bool
 }
 
 func (f *dealFlags) register(cmd *cobra.Command) {
 	f.termsFlags.register(cmd)
 	cmd.Flags().BoolVar(&f.replace, "replace", false, "deal a new version of an existing name, and retire the old")
 	cmd.Flags().BoolVar(&f.keepOld, "keep-old", false, "with --replace, keep the old version recoverable")
+	cmd.Flags().BoolVar(&f.keepTerms, "keep-terms", false, "with --replace, keep the old version's terms where no flag gives new ones")
 }
 
 // request returns a request that lacks only its secret.
@@ -82,6 +83,9 @@ func (f *dealFlags) request(cmd *cobra.Command, stage string) (api.DealRequest, 
 	terms, err := f.terms(cmd)
 	switch {
 	case err != nil:
+	case f.keepTerms && !f.replace:
+		err = usageError(cmd, "--keep-terms needs --replace")
+	case f.keepTerms: // the old version completes the terms, and an empty flag resets one
 	case terms.Threshold == nil:
 		err = usageError(cmd, "--threshold is missing: how many members should it take to recover %q?", stage)
 	case f.keepOld && !f.replace:
@@ -91,7 +95,7 @@ func (f *dealFlags) request(cmd *cobra.Command, stage string) (api.DealRequest, 
 	default:
 		err = fault.Input.Wrap(emptyFlag(cmd, "allow", "after"))
 	}
-	return api.DealRequest{Stage: stage, Terms: terms, Replace: f.replace, KeepOld: f.keepOld, Timeout: f.timeout.given}, err
+	return api.DealRequest{Stage: stage, Terms: terms, Replace: f.replace, KeepOld: f.keepOld, KeepTerms: f.keepTerms, Timeout: f.timeout.given}, err
 }
 
 // secretFlags say where a new secret comes from.
@@ -169,6 +173,7 @@ stores its record, and reports which members hold it. The members need not be
 online. Without --auto, each member's operator approves each request.`,
 		Example: `  msssd dealer deal root-ca --threshold 3 --in ca.key
   msssd dealer deal prod --threshold 2 --auto --allow ci --bundle --in prod.env
+  msssd dealer deal root-ca --replace --keep-terms --in new.key
   msssd dealer deal seal-key --threshold 3 --delay 1h --generate 32`,
 		Args: arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
