@@ -122,6 +122,8 @@ type Drill struct {
 	Ready     int           `json:"ready"`
 	Margin    int           `json:"margin"`
 	Members   []MemberState `json:"members"`
+	// LimitedBy names the stage that Margin comes from, if that is one that this stage follows.
+	LimitedBy string `json:"limited_by,omitzero"`
 }
 
 // Probe compares one other member with this node, before any sync between them.

@@ -57,8 +57,12 @@ func (a *app) printDrills(drills []api.Drill) {
 			}
 			stages[member] = append(stages[member], d.Stage)
 		}
+		margin := fmt.Sprintf("%+d", d.Margin)
+		if d.LimitedBy != "" {
+			margin += " (of " + d.LimitedBy + ")"
+		}
 		rows.row(d.Stage, strconv.FormatUint(d.Version, 10), strconv.Itoa(d.Threshold),
-			fmt.Sprintf("%d of %d", d.Ready, len(d.Members)), fmt.Sprintf("%+d", d.Margin), listed(ready))
+			fmt.Sprintf("%d of %d", d.Ready, len(d.Members)), margin, listed(ready))
 	}
 	rows.printFitted(a.stdout, screenWidth())
 	if len(troubles) == 0 {
@@ -88,6 +92,14 @@ func shortfall(drills []api.Drill) error {
 		}
 		if short++; short > detailed {
 			others = append(others, d.Stage)
+			continue
+		}
+		if d.Ready >= d.Threshold {
+			before := "a stage that" // a daemon of the first release does not name it
+			if d.LimitedBy != "" {
+				before = strconv.Quote(d.LimitedBy) + ", which"
+			}
+			fmt.Fprintf(&message, "%q has enough members ready, but follows %s has not\n", d.Stage, before)
 			continue
 		}
 		fmt.Fprintf(&message, "%q needs %s and has %d ready\n", d.Stage, count(d.Threshold, "member", "members"), d.Ready)

@@ -1,6 +1,7 @@
 package member
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -28,7 +29,7 @@ func (m *Member) Report(drill round.Drill) ([]byte, error) {
 }
 
 func (m *Member) obstacles(v *state.View, drill round.Drill) []round.Why {
-	canAudit := m.state.CanAudit(drill.Nonce[:])
+	canAudit := m.state.ProbeAudit() == nil
 	obstacles := make([]round.Why, len(drill.Stages))
 	for i, id := range drill.Stages {
 		if obstacles[i] = v.Member().Obstacle(id, m.holding(v.Board, v.Board.Stage(id))); obstacles[i] == "" && !canAudit {
@@ -73,7 +74,7 @@ func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Dril
 		return nil, err
 	}
 
-	results, margins := make([]api.Drill, len(stages)), map[board.CID]int{}
+	results, drilled := make([]api.Drill, len(stages)), map[board.CID]api.Drill{}
 	for i, s := range stages {
 		result := api.Drill{Stage: s.Name, Version: s.Version, CID: s.CID.String(), Threshold: s.Threshold}
 		for _, member := range b.EpochOf(s).Members {
@@ -88,10 +89,11 @@ func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Dril
 		}
 		result.Margin = b.QuorumOf(s).Margin(func(id keys.ID) bool { return states[id][s.CID].State == drillReady })
 		if s.After != nil {
-			result.Margin = min(result.Margin, margins[*s.After])
+			if before := drilled[*s.After]; before.Margin < result.Margin {
+				result.Margin, result.LimitedBy = before.Margin, cmp.Or(before.LimitedBy, before.Stage)
+			}
 		}
-		margins[s.CID] = result.Margin
-		results[i] = result
+		results[i], drilled[s.CID] = result, result
 	}
 	return results, nil
 }

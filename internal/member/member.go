@@ -102,7 +102,7 @@ func (m *Member) CheckShares(entries []*board.Entry) {
 
 // Warnings says what keeps this member from releasing shadows.
 func (m *Member) Warnings(v *state.View) []error {
-	var warnings []error
+	warnings := m.unfit(v)
 	for _, err := range m.shareFaults(v.Board.Epochs()) {
 		warnings = append(warnings, fault.Because(api.BadShare, api.Fields{}, "BAD SHARE: %w; this member refuses every stage of that epoch", err))
 	}

@@ -18,6 +18,7 @@ import (
 
 	"msssd/api"
 	"msssd/internal/health"
+	"msssd/internal/reason"
 )
 
 // Anyone who reaches the port may ask, so all that they can hold is bounded.
@@ -122,6 +123,8 @@ func (opts Options) ready(ctx context.Context) error {
 		return errors.New("this node needs an upgrade: its board has a record of a later release")
 	case has(api.BadShare):
 		return errors.New("this member's share fails its check")
+	case has(reason.AuditUnwritable):
+		return errors.New("this member cannot write its audit log")
 	}
 	margins := opts.Node.Margins()
 	all := len(margins)

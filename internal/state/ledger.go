@@ -50,6 +50,7 @@ func (s *State) Commit(change round.Change) error {
 	}
 	added, err := s.rounds.Commit(write)
 	if err != nil {
+		s.probe.failed.Store(true)
 		s.env.Log.Error("cannot write the audit log, so nothing is released", s.env.Cause(err))
 		return err
 	}
@@ -97,15 +98,6 @@ type AuditLog interface {
 
 // AuditLog returns the reader of this node's audit log.
 func (s *State) AuditLog() AuditLog { return s.rounds }
-
-// writeProbeKey is the item that CanAudit writes.
-var writeProbeKey = []byte("drill")
-
-// CanAudit reports whether the audit log could take an entry, by writing a fresh value beside it.
-func (s *State) CanAudit(fresh []byte) bool {
-	_, err := s.rounds.Commit(store.Write{Put: []store.Item{{Key: writeProbeKey, Value: fresh}}})
-	return err == nil && s.rounds.Frozen() == nil
-}
 
 // History finds rounds that once waited here, as round.History.
 func (s *State) History(digits string, limit int) ([]round.Event, error) {

@@ -112,7 +112,7 @@ func (s *State) loadLedger(v *View) (err error) {
 	}
 	var values [][]byte
 	err = s.rounds.Items(func(key, value []byte) error {
-		if !bytes.Equal(key, writeProbeKey) {
+		if !bytes.Equal(key, []byte(store.ProbeKey)) {
 			values = append(values, value)
 		}
 		return nil

@@ -42,6 +42,7 @@ type State struct {
 	// readings are the stages being read just now. Rounds on one stage share a
 	// reading, and so one copy of a box that can be a megabyte.
 	readings singleflight.Group
+	probe    auditProbe
 }
 
 // Listeners hear of a change once it is stored and shows, before its writer

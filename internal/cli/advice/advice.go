@@ -27,6 +27,7 @@ func rowFor(r api.Reason) row {
 		protocolRow(r),
 		sealedRow(r),
 		nodeRow(r),
+		doubtRow(r),
 		homeRow(r),
 		socketRow(r),
 		fileRow(r),

@@ -27,7 +27,7 @@ func protocolRow(r api.Reason) row {
 	case reason.OfMember + "operator":
 		return row{next: ": msssd approve {round}"}
 	case reason.OfMember + "too-short":
-		return row{next: "; cancel it, and ask with a longer --expires"}
+		return row{next: "; cancel it, and ask with a longer --expires, of 30d at most; if that is too short, the member must shorten its min_delay"}
 	case reason.BoardLacksSubject:
 		return row{next: ": have the requester send `msssd board export`, and run `msssd board import` on it"}
 	case reason.ChainCut:

@@ -29,7 +29,7 @@ func requesterRow(r api.Reason) row {
 	case reason.RoundKeepsTerms:
 		return row{next: "; to change them, first run `msssd cancel {round}`"}
 	case reason.RoundExpired:
-		return row{next: ": ask again, with a longer --expires if need be"}
+		return row{next: ": ask again, with a longer --expires if need be, of 30d at most"}
 	case reason.ResumeRound:
 		return row{next: ": run the command again to resume it, or end it with `msssd cancel {round}`"}
 	case reason.BringMoreAnswers:

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"msssd/api"
+	"msssd/internal/reason"
 )
 
 func (e *exam) node(ctx context.Context, node Node) {
@@ -15,12 +16,12 @@ func (e *exam) node(ctx context.Context, node Node) {
 	}
 	e.otherwise("database", "the board and the rounds open")
 	e.daemon(status)
+	e.standing(status)
 	if head, err := node.VerifyAudit(ctx, api.AuditHead{}); err != nil {
 		e.failed("audit", err, "stop the daemon, move rounds.db aside and keep it as evidence, and run `msssd join FILE` again")
 	} else {
 		e.otherwise("audit", "the chain verifies; entries: %d", head.Entries)
 	}
-	e.standing(status)
 	if e.settings != nil {
 		e.credentials(ctx, node, status, e.settings.Credentials.Map)
 	}
@@ -60,7 +61,9 @@ func (e *exam) standing(status api.Status) {
 		switch {
 		case p.Reason == api.BadShare:
 			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", p.Fact)
-		case p.Reason == api.Upgrade:
+		case p.Reason == reason.AuditUnwritable:
+			e.problem("audit", "make room on the disk, or mend what this names", "%s", p.Fact)
+		case p.Reason == api.Upgrade || p.Reason == reason.EndlessDelay:
 			e.problem("node", remedy(p, ""), "%s", p.Fact)
 		case status.Role != "none":
 			e.warning("node", remedy(p, "if that is not intended, correct config.toml or ask the dealer"), "%s", p.Fact)
