@@ -17,4 +17,9 @@ func (e *Entry) nodes() []Node { return e.kind().nodes(e) }
 
 // Describe says in a line what a record of this board does. Text that the
 // dealer chose is escaped.
-func (b *Board) Describe(e *Entry) string { return strings.Join(e.kind().describe(b, e), ", ") }
+func (b *Board) Describe(e *Entry) string {
+	if b.IsVoid(e.CID) {
+		return "VOID: " + b.WithVoid().Describe(e)
+	}
+	return strings.Join(e.kind().describe(b, e), ", ")
+}

@@ -1,6 +1,7 @@
 package board
 
 import (
+	"cmp"
 	"slices"
 )
 
@@ -19,6 +20,8 @@ type vertex struct {
 	chain, position int32
 	// others is the reach of its ancestors, except on its own chain.
 	others reach
+	// link is the latest of the council among it and its ancestors, or nil.
+	link *Link
 }
 
 // reachOf covers these records and their ancestors.
@@ -52,7 +55,10 @@ func (b *Board) held(ids []CID) []*vertex {
 
 // place puts an entry whose parents are held into the graph.
 func (b *Board) place(e *Entry, parents []*vertex) *vertex {
-	v := &vertex{Entry: e, chain: int32(len(b.chains))}
+	v := &vertex{Entry: e, chain: int32(len(b.chains)), link: cmp.Or(e.Link, lastLinkOf(parents))}
+	if e.Link != nil {
+		b.extendChain(e.Link)
+	}
 	last := slices.IndexFunc(parents, func(p *vertex) bool { return int(p.position) == len(b.chains[p.chain])-1 })
 	if last >= 0 {
 		v.chain, v.position = parents[last].chain, parents[last].position+1
@@ -80,13 +86,13 @@ func (b *Board) Len() int {
 	return count
 }
 
-// Heads returns the records that no other names as a parent, in ascending order.
-func (b *Board) Heads() []CID { return slices.Clone(b.heads) }
+// Heads returns the records that no other names as a parent, void ones aside, in ascending order.
+func (b *Board) Heads() []CID { return slices.DeleteFunc(slices.Clone(b.heads), b.IsVoid) }
 
-// Height returns the height of the highest record.
+// Height returns the height of the highest record that is not void.
 func (b *Board) Height() uint64 {
 	var height uint64
-	for _, head := range b.heads {
+	for _, head := range b.Heads() {
 		height = max(height, b.vertices.get(head).Height)
 	}
 	return height
@@ -103,12 +109,19 @@ func (b *Board) Entry(id CID) *Entry {
 // Holds reports whether all these records are on the board.
 func (b *Board) Holds(ids ...CID) bool { return len(b.held(ids)) == len(ids) }
 
-// Entries returns every entry, in the order of [Entry.Compare].
-func (b *Board) Entries() []*Entry { return b.Beyond(nil) }
+// Entries returns every entry, void ones too, in the order of [Entry.Compare].
+func (b *Board) Entries() []*Entry { return b.beyond(nil, func(*vertex) bool { return true }) }
+
+// within is Entries for those that r covers.
+func (b *Board) within(r reach) []*Entry { return b.beyond(nil, r.has) }
 
 // Beyond returns what a peer may lack that holds the records in have, in the
-// order of [Entry.Compare]. It ignores ids that this board lacks.
+// order of [Entry.Compare]. It leaves out void records, and ignores ids that this board lacks.
 func (b *Board) Beyond(have []CID) []*Entry {
+	return b.beyond(have, func(v *vertex) bool { return !b.cut.voids(v) })
+}
+
+func (b *Board) beyond(have []CID, wanted func(*vertex) bool) []*Entry {
 	known := reachOf(b.held(have))
 	var entries []*Entry
 	for i, chain := range b.chains {
@@ -116,7 +129,9 @@ func (b *Board) Beyond(have []CID) []*Entry {
 			chain = chain[known[i]:]
 		}
 		for _, v := range chain {
-			entries = append(entries, v.Entry)
+			if wanted(v) {
+				entries = append(entries, v.Entry)
+			}
 		}
 	}
 	slices.SortFunc(entries, (*Entry).Compare)
@@ -126,8 +141,8 @@ func (b *Board) Beyond(have []CID) []*Entry {
 // Landmarks returns the heads and ever sparser records behind them. A peer
 // that lacks the heads can still tell from these roughly what this board holds.
 func (b *Board) Landmarks() []CID {
-	marks := b.Heads()
-	for _, head := range b.held(b.heads) {
+	marks := slices.Concat(b.Heads(), b.VoidHeads())
+	for _, head := range b.held(marks) {
 		for back := int32(1); back <= head.position; back *= 2 {
 			marks = append(marks, b.chains[head.chain][head.position-back].CID)
 		}

@@ -47,7 +47,7 @@ func (charterKind) admit(past ancestry, r *Record, e *Entry) error {
 
 // Propose returns the charter that these terms would be on top of this board.
 func (b *Board) Propose(terms CharterTerms) (*Charter, error) {
-	return ancestry{b, reachOf(b.held(b.heads))}.place(terms)
+	return b.ancestryOf(b.held(b.Heads())).place(terms)
 }
 
 // Endorsers returns whose endorsements a charter needs: a quorum of each that it follows.
@@ -145,4 +145,13 @@ func (charterKind) describe(b *Board, e *Entry) []string {
 		terms = append(terms, "delay "+c.Delay().String())
 	}
 	return terms
+}
+
+// CharterIn returns the charter, with its endorsements, in a record of this board.
+func (b *Board) CharterIn(raw []byte) (*CharterOp, error) {
+	if e := b.Entry(CIDOf(raw)); e == nil || e.Charter == nil {
+		return nil, fmt.Errorf("record %s is not a charter on this board", CIDOf(raw))
+	}
+	body, err := decodeBody(raw)
+	return body.Charter, err
 }

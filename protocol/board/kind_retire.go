@@ -49,7 +49,7 @@ func (a ancestry) checkRetirements(op RetireOp) error {
 		}
 	}
 	for _, id := range op.Nodes {
-		if id == a.board.Dealer().ID() {
+		if id == a.dealer().ID() {
 			return errors.New("it retires the dealer")
 		}
 		if !a.knows(id) {

@@ -21,6 +21,9 @@ type Body struct {
 	Retire  *RetireOp  `cbor:"retire,omitempty"`
 	Charter *CharterOp `cbor:"charter,omitempty"`
 	Close   *CloseOp   `cbor:"close,omitempty"`
+
+	Council    *CouncilOp    `cbor:"council,omitempty"`
+	Succession *SuccessionOp `cbor:"succession,omitempty"`
 }
 
 // Entry is what a board keeps of a record: all that its state needs, without
@@ -39,6 +42,7 @@ type Entry struct {
 	Stage   *Stage
 	Charter *Charter
 	Close   *CloseOp
+	Link    *Link
 
 	Retires RetireOp
 }
@@ -55,6 +59,10 @@ const (
 	OpRetire  Operation = "retire"
 	OpCharter Operation = "charter"
 	OpClose   Operation = "close"
+
+	OpCouncil    Operation = "council"
+	OpSuccession Operation = "succession"
+
 	// OpUnknown stands for a record that this release does not understand.
 	OpUnknown Operation = "unknown"
 )
@@ -68,6 +76,8 @@ var kinds = [...]kindRow{
 	{OpStage, 4, stageKind{}},
 	{OpCharter, 5, charterKind{}},
 	{OpClose, 6, closeKind{}},
+	{OpCouncil, 7, councilKind{}},
+	{OpSuccession, 8, successionKind{}},
 	{OpRetire, 0, retireKind{}},
 	{OpUnknown, 255, unknownKind{}},
 }

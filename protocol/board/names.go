@@ -62,3 +62,21 @@ func (b *Board) Mention(id keys.ID) string {
 
 // NameReused reports whether a key's name has also meant another key.
 func (b *Board) NameReused(id keys.ID) bool { return len(b.bearers.get(b.NameOf(id))) > 1 }
+
+// IdentifyMember is [Board.Identify] for a member that is not retired.
+func (b *Board) IdentifyMember(name string) (keys.ID, error) {
+	id, err := b.IdentifyOnRoster(name)
+	if role := b.Role(id); err == nil && role != Member {
+		return id, fault.Because(reason.NotAHolder, api.Fields{Node: name}, "%s is a %s, and only a member can stand in a quorum", name, role)
+	}
+	return id, err
+}
+
+// IdentifyOnRoster is [Board.Identify] for a node on the roster.
+func (b *Board) IdentifyOnRoster(name string) (keys.ID, error) {
+	id, err := b.Identify(name)
+	if err == nil && b.Role(id) == Outsider {
+		return id, fault.Because(reason.NoSuchNode, api.Fields{Node: name}, "%s is no longer on the roster", name)
+	}
+	return id, err
+}

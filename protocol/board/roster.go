@@ -28,8 +28,8 @@ func (b *Board) Group() CID { return b.genesis.CID }
 // Name returns the group's name, as the dealer wrote it.
 func (b *Board) Name() string { return b.genesis.Genesis.Name }
 
-// Dealer returns the node that signs the records.
-func (b *Board) Dealer() Node { return b.genesis.Genesis.Dealer }
+// Dealer returns the node that signs the records now.
+func (b *Board) Dealer() Node { return b.dealers[len(b.dealers)-1] }
 
 // Current returns the entry of the current epoch, or nil before the first.
 func (b *Board) Current() *Entry { return b.current }
@@ -51,7 +51,7 @@ func (b *Board) Epochs() []*Entry {
 }
 
 func (b *Board) deriveRoles() map[keys.ID]Role {
-	roles := map[keys.ID]Role{b.Dealer().ID(): Dealer}
+	roles := map[keys.ID]Role{}
 	for _, client := range b.clients {
 		roles[client.ID()] = Client
 	}
@@ -70,19 +70,28 @@ func (b *Board) deriveRoles() map[keys.ID]Role {
 	for id := range b.retiredNodes {
 		delete(roles, id)
 	}
+	for _, dealer := range b.dealers {
+		delete(roles, dealer.ID())
+	}
+	roles[b.Dealer().ID()] = Dealer
 	return roles
 }
 
 // Role returns the part that this key has now.
 func (b *Board) Role(id keys.ID) Role { return b.roles[id] }
 
-// Retired reports whether a record has expelled this key.
-func (b *Board) Retired(id keys.ID) bool { return b.retiredNodes[id] }
+// Retired reports whether a record has expelled this key, or replaced it as the dealer.
+func (b *Board) Retired(id keys.ID) bool {
+	return b.retiredNodes[id] || slices.ContainsFunc(b.dealers[:len(b.dealers)-1], func(n Node) bool { return n.ID() == id })
+}
 
 // Node returns the latest card's account of a key, on the roster or not.
 func (b *Board) Node(id keys.ID) (Node, bool) {
 	records := b.cards[id]
 	if len(records) == 0 {
+		if id == b.Dealer().ID() { // who was appointed beyond the pin
+			return b.Dealer(), true
+		}
 		return Node{}, false
 	}
 	nodes := slices.MaxFunc(records, func(x, y *vertex) int { return x.Compare(y.Entry) }).nodes()

@@ -31,8 +31,8 @@ func (b *Board) StageOf(context msss.Context) *Stage {
 	return nil
 }
 
-// Live reports whether no record has retired the stage.
-func (b *Board) Live(s *Stage) bool { return !b.retiredStages.get(s.Context) }
+// Live reports whether no record has retired the stage, and it is not void.
+func (b *Board) Live(s *Stage) bool { return !b.retiredStages.get(s.Context) && !b.IsVoid(s.CID) }
 
 // EpochOf returns the epoch of a stage on this board.
 func (b *Board) EpochOf(s *Stage) *Epoch { return b.vertices.get(s.Epoch).Epoch }

@@ -2,8 +2,12 @@ package board
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
+
+	"msssd/crypto/keys"
+	"msssd/internal/codec"
 )
 
 // Intake is what a board made of records that were offered to it.
@@ -18,59 +22,142 @@ type Intake struct {
 }
 
 // Take verifies records from anywhere, in any order. It adds each that is valid
-// or not understood, whatever stands beside it.
-func (b *Board) Take(raws [][]byte) Intake {
-	var records []*Record
-	var refused []error
+// or not understood, whatever stands beside it, and void ones too.
+func (b *Board) Take(raws [][]byte) Intake { return b.takeRaw(raws, true) }
+
+// TakeCounted is Take, but refuses with [ErrVoid] what a succession on the board has voided.
+func (b *Board) TakeCounted(raws [][]byte) Intake { return b.takeRaw(raws, false) }
+
+// offer is as much of an unverified record as it takes to tell who must have signed it.
+type offer struct {
+	Body struct {
+		Parents    []CID  `cbor:"parents"`
+		Height     uint64 `cbor:"height"`
+		Succession struct {
+			Proposer *keys.ID `cbor:"proposer"`
+		} `cbor:"succession"`
+	} `cbor:"body"`
+	id  CID
+	raw []byte
+}
+
+func (b *Board) takeRaw(raws [][]byte, voidToo bool) Intake {
+	var offers []offer
 	offered := make(map[CID]bool, len(raws))
 	for _, raw := range raws {
-		id := CIDOf(raw)
-		if offered[id] || b.vertices.get(id) != nil {
-			continue
-		}
-		offered[id] = true
-		if r, err := verifyLater(b.Dealer().Public, raw); err != nil {
-			refused = append(refused, fmt.Errorf("record %s: %w", id, err))
-		} else {
-			records = append(records, r)
+		if id := CIDOf(raw); !offered[id] && !b.Holds(id) {
+			o, _ := codec.DecodeTrusted[offer](raw) // verifying it says what is wrong
+			o.id, o.raw, offered[id] = id, raw, true
+			offers = append(offers, o)
 		}
 	}
-	in := b.take(records)
-	in.Refused = append(refused, in.Refused...)
-	return in
+	slices.SortStableFunc(offers, func(x, y offer) int { return cmp.Compare(x.Body.Height, y.Body.Height) })
+	t := taking{Intake: Intake{Board: b}, start: b}
+	for _, o := range offers {
+		r, err := t.Board.verify(o)
+		if err == nil && !voidToo && t.Board.wouldBeVoid(r) {
+			err = ErrVoid
+		}
+		if err == nil {
+			err = t.add(r)
+		}
+		t.note(o.id, err)
+	}
+	return t.done()
+}
+
+func (b *Board) verify(o offer) (*Record, error) {
+	parents := b.held(o.Body.Parents)
+	signer := b.signerOf(parents, o.Body.Succession.Proposer)
+	r, err := verifyLater(signer.Public, o.raw)
+	switch {
+	case errors.Is(err, ErrSignature) && len(parents) < len(o.Body.Parents) && len(b.links) > 0:
+		return nil, ErrOrphan // the parents may say that another key signs
+	case err == nil && r.kind == unknownRow && signer.ID() != b.signerOf(parents, nil).ID():
+		return nil, ErrSignature // only the dealer's word can be beyond understanding
+	}
+	return r, err
 }
 
 // With returns the board that also holds records, in whatever order they are
 // given, and the entries that are new, parents first. If one record is invalid
 // or an orphan, it takes none.
 func (b *Board) With(records ...*Record) (*Board, []*Entry, error) {
-	in := b.take(records)
+	t := taking{Intake: Intake{Board: b}, start: b}
+	for _, r := range slices.SortedFunc(slices.Values(records), func(x, y *Record) int { return cmp.Compare(x.body.Height, y.body.Height) }) {
+		if !t.Board.Holds(r.cid) {
+			t.note(r.cid, t.add(r))
+		}
+	}
+	in := t.done()
 	if len(in.Refused) > 0 {
 		return nil, nil, in.Refused[0]
 	}
 	return in.Board, in.Added, nil
 }
 
-func (b *Board) take(records []*Record) Intake {
-	in := Intake{Board: b}
-	for _, r := range slices.SortedFunc(slices.Values(records), func(x, y *Record) int { return cmp.Compare(x.body.Height, y.body.Height) }) {
-		if in.Board.vertices.get(r.cid) != nil {
-			continue
+// wouldBeVoid reports whether a record that the board lacks belongs to an earlier
+// tenure. The last succession cannot descend from it, or the board would have it.
+func (b *Board) wouldBeVoid(r *Record) bool {
+	parents := b.held(r.body.Parents)
+	tenure := lastLinkOf(parents).tenure()
+	if r.body.Succession != nil {
+		tenure++
+	}
+	return tenure < b.cut.tenure && len(parents) == len(r.body.Parents)
+}
+
+// taking is an Intake in the making. Its Board is start until the first record is added.
+type taking struct {
+	Intake
+	start *Board
+	// withVoid judges void records, whose ancestors may be void. It is made on first need.
+	withVoid *Board
+}
+
+func (t *taking) add(r *Record) (err error) {
+	judge := t.Board
+	if judge.wouldBeVoid(r) {
+		if t.withVoid == nil {
+			t.withVoid = judge.recount(judge.Entries(), func(*Entry) bool { return true })
 		}
-		parents := in.Board.held(r.body.Parents)
-		e, err := in.Board.admit(r, parents)
+		judge = t.withVoid
+	}
+	e, err := judge.admit(r)
+	if err != nil {
+		return err
+	}
+	if e.Link.tenure() > t.Board.cut.tenure {
+		// What a succession voids cannot be taken out of the state, so that is derived anew.
+		next, err := Load(append(t.Board.Entries(), e))
 		if err != nil {
-			in.Refused = append(in.Refused, fmt.Errorf("record %s: %w", r.cid, err))
-			continue
+			return err
 		}
-		if in.Board == b {
-			in.Board = b.clone()
+		t.Board, t.withVoid = next, nil
+	} else {
+		if t.Board == t.start {
+			t.Board = t.start.clone()
 		}
-		in.Board.apply(in.Board.place(e, parents))
-		in.Added, in.Records = append(in.Added, e), append(in.Records, r)
+		t.Board.insert(e)
 	}
-	if in.Board != b {
-		in.Board.settle()
+	if t.withVoid != nil {
+		t.withVoid.insert(e)
 	}
-	return in
+	t.Added, t.Records = append(t.Added, e), append(t.Records, r)
+	return nil
+}
+
+func (b *Board) insert(e *Entry) { b.apply(b.place(e, b.held(e.Parents))) }
+
+func (t *taking) note(id CID, refusal error) {
+	if refusal != nil {
+		t.Refused = append(t.Refused, fmt.Errorf("record %s: %w", id, refusal))
+	}
+}
+
+func (t *taking) done() Intake {
+	if t.Board != t.start {
+		t.Board.settle()
+	}
+	return t.Intake
 }

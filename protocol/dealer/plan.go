@@ -51,8 +51,10 @@ type Plan struct {
 	client   *keys.Card
 	retire   board.RetireOp
 	charter  *board.Charter
-	closing  []board.CharterID
-	short    []*board.Charter
+	// endorsements are those that the charter had before it was voided.
+	endorsements []board.Endorsement
+	closing      []board.CharterID
+	short        []*board.Charter
 }
 
 // deal is one stage to write.

@@ -26,6 +26,9 @@ func (k Desk) Refresh(add []keys.Card, remove []string) (*Plan, error) {
 	if err := p.seat(gone, func(n board.Node) bool { return holdsACharter(b, n.ID()) && !gone(n.ID()) }); err != nil {
 		return nil, err
 	}
+	if err := p.keepCouncil(); err != nil {
+		return nil, err
+	}
 	stages := oldestFirst(b)
 	planned := map[msss.Context]*deal{}
 	for _, s := range stages {

@@ -99,6 +99,9 @@ func (k Desk) Expel(nameOrID string, role board.Role) (*Plan, error) {
 		}
 	}
 	p.warnOfCharters(gone)
+	if b.InCouncil(node.ID()) {
+		p.warnOfCouncillor(node)
+	}
 	if role == board.Member {
 		p.warn(reason.ShareStillCounts, api.Fields{Node: node.Name}, "the share of %s still counts towards every stage dealt so far", node.Name)
 	}

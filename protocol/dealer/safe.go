@@ -98,7 +98,7 @@ func (k Desk) planCharter(terms board.CharterTerms) (*Plan, error) {
 
 // Proposal returns the charter that needs endorsements before [Plan.Write], or nil.
 func (p *Plan) Proposal() *board.Charter {
-	if p.charter == nil || len(p.charter.Follows) == 0 {
+	if p.charter == nil || len(p.charter.Follows) == 0 || len(p.endorsements) > 0 {
 		return nil
 	}
 	return p.charter

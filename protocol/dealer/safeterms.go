@@ -7,10 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/fault"
-	"msssd/internal/reason"
 	"msssd/protocol/board"
 	"msssd/protocol/quorum"
 )
@@ -27,9 +24,9 @@ type SafeTerms struct {
 
 func (t SafeTerms) applyTo(b *board.Board, terms board.CharterTerms) (_ board.CharterTerms, err error) {
 	if t.Quorum != nil {
-		q, err := quorum.Parse(*t.Quorum, func(name string) (keys.ID, error) { return findMember(b, name) })
+		q, err := quorum.Parse(*t.Quorum, b.IdentifyMember)
 		if err != nil {
-			return terms, inQuorum(err)
+			return terms, inOption("quorum", quorum.WithExcerpt(err))
 		}
 		terms = terms.WithQuorum(q)
 	}
@@ -51,30 +48,6 @@ func (t SafeTerms) applyTo(b *board.Board, terms board.CharterTerms) (_ board.Ch
 		terms.DelaySeconds, err = delaySeconds(*t.Delay)
 	}
 	return terms, err
-}
-
-// inQuorum shows the place of a mistake under its sentence.
-func inQuorum(err error) error {
-	if syntax, ok := errors.AsType[*quorum.SyntaxError](err); ok {
-		err = fmt.Errorf("%w\n%s", err, syntax.Excerpt())
-	}
-	return inOption("quorum", err)
-}
-
-func findMember(b *board.Board, name string) (keys.ID, error) {
-	id, err := findOnRoster(b, name)
-	if role := b.Role(id); err == nil && role != board.Member {
-		return id, fault.Because(reason.NotAHolder, api.Fields{Node: name}, "%s is a %s, and only a member can stand in a quorum", name, role)
-	}
-	return id, err
-}
-
-func findOnRoster(b *board.Board, name string) (keys.ID, error) {
-	id, err := b.Identify(name)
-	if err == nil && b.Role(id) == board.Outsider {
-		return id, fault.Because(reason.NoSuchNode, api.Fields{Node: name}, "%s is no longer on the roster", name)
-	}
-	return id, err
 }
 
 // keyList is a list of keys, and a word that can stand in it for a class of keys.
@@ -106,7 +79,7 @@ func (l *keyList) edit(b *board.Board, items []string) error {
 			err = l.remove(b, name)
 		default:
 			var id keys.ID
-			id, err = findOnRoster(b, name)
+			id, err = b.IdentifyOnRoster(name)
 			l.keys = board.Set(append(slices.Clip(l.keys), id))
 		}
 		if err != nil {

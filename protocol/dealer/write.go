@@ -118,7 +118,7 @@ func (p *Plan) Write(m Materials) (Transaction, error) {
 	case p.client != nil:
 		_, err = w.sign(board.Body{Client: &board.ClientOp{Card: p.client.Bytes()}})
 	case p.charter != nil:
-		_, err = w.sign(board.Body{Charter: &board.CharterOp{Terms: p.charter.CharterTerms, Endorsements: board.SortEndorsements(m.Endorsements)}})
+		_, err = w.sign(board.Body{Charter: &board.CharterOp{Terms: p.charter.CharterTerms, Endorsements: board.SortEndorsements(slices.Concat(m.Endorsements, p.endorsements))}})
 	case len(p.closing) > 0:
 		_, err = w.sign(board.Body{Close: &board.CloseOp{Charters: p.closing}})
 	case len(stages)+len(p.retire.Nodes) > 0:

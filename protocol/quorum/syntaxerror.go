@@ -1,6 +1,7 @@
 package quorum
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -58,4 +59,12 @@ func printable(line []rune) string {
 		}
 		return r
 	}, string(line)))
+}
+
+// WithExcerpt shows the place of a mistake under its sentence.
+func WithExcerpt(err error) error {
+	if syntax, ok := errors.AsType[*SyntaxError](err); ok {
+		return fmt.Errorf("%w\n%s", err, syntax.Excerpt())
+	}
+	return err
 }

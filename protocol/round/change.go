@@ -19,10 +19,11 @@ type Change struct {
 	// Notices are news for the other nodes.
 	Notices []Notice
 
-	slot    *slot
-	veto    *Veto
-	vetoKey vetoKey
-	pruned  []*slot
+	slot     *slot
+	veto     *Veto
+	vetoKey  vetoKey
+	pruned   []*slot
+	endorsed *endorsed // only with a slot
 }
 
 // EventKind says what happened to a round.
@@ -76,6 +77,8 @@ type storedItem struct {
 	// A veto has these two.
 	Veto []byte `cbor:"veto"`
 	Name string `cbor:"name"`
+	// An endorsement has this.
+	Endorsed *endorsed `cbor:"endorsed,omitempty"`
 }
 
 // Alters reports whether the change alters the ledger. If so, the caller must
@@ -99,6 +102,9 @@ func (c Change) Items() []Item {
 		key := slices.Concat([]byte("veto/"), k.author[:], k.requester[:], []byte(k.name))
 		items = append(items, Item{key, codec.Encode(storedItem{Version: itemVersion, Veto: c.veto.raw, Name: k.name})})
 	}
+	if e := c.endorsed; e != nil {
+		items = append(items, Item{slices.Concat([]byte("endorsed/"), e.Link[:]), codec.Encode(storedItem{Version: itemVersion, Endorsed: e})})
+	}
 	for _, s := range c.pruned {
 		items = append(items, Item{Key: s.key()})
 	}
@@ -115,6 +121,9 @@ func (l Ledger) Apply(c Change) Ledger {
 	if c.veto != nil {
 		l.vetoes = cloned(l.vetoes)
 		l.vetoes[c.vetoKey] = c.veto
+	}
+	if c.endorsed != nil {
+		l.endorsed = append(slices.Clip(l.endorsed), *c.endorsed)
 	}
 	if c.slot == nil && len(c.pruned) == 0 {
 		return l
@@ -146,7 +155,7 @@ func cloned[K comparable, V any](m map[K]V) map[K]V {
 // LoadLedger rebuilds a ledger from the values of its stored items. It checks
 // no signature, so they must come from the node's own storage.
 func LoadLedger(values [][]byte) (Ledger, error) {
-	l := Ledger{map[keys.ID]map[SubjectID]*slot{}, map[vetoKey]*Veto{}}
+	l := Ledger{rounds: map[keys.ID]map[SubjectID]*slot{}, vetoes: map[vetoKey]*Veto{}}
 	for _, value := range values {
 		if err := l.load(value); err != nil {
 			return Ledger{}, fmt.Errorf("stored round or veto: %w", err)
@@ -155,10 +164,14 @@ func LoadLedger(values [][]byte) (Ledger, error) {
 	return l, nil
 }
 
-func (l Ledger) load(value []byte) error {
+func (l *Ledger) load(value []byte) error {
 	stored, err := codec.DecodeVersioned[storedItem](value, itemVersion)
 	if err != nil {
 		return err
+	}
+	if stored.Endorsed != nil {
+		l.endorsed = append(l.endorsed, *stored.Endorsed)
+		return nil
 	}
 	s := &slot{since: stored.Since.time(), verdict: stored.Verdict}
 	for _, raw := range [][]byte{stored.Request, stored.End, stored.Veto} {

@@ -15,7 +15,7 @@ const MaxDrill = 256
 // a report is the member's word, and the nonce shows that it is fresh.
 type Drill struct {
 	Nonce [32]byte `cbor:"nonce"`
-	// Stages are records of stages, or of charters.
+	// Stages are records of stages, charters or links.
 	Stages []board.CID `cbor:"stages"`
 }
 
@@ -27,11 +27,14 @@ type drillContent struct {
 
 func (drillContent) version() uint64 { return messageVersion }
 
-// Obstacle says why this member could not serve the stage or the charter in a
+// Obstacle says why this member could not serve the stage, charter or council in a
 // record, if it could not.
 func (m Member) Obstacle(id board.CID, held Holding) Why {
-	if e := m.Board.Entry(id); e != nil && e.Charter != nil {
+	if e := m.Board.Entry(id); e != nil && e.Charter != nil && !m.Board.IsVoid(id) {
 		return m.charterObstacle(&File{Charter: e.Charter})
+	}
+	if e := m.whole().Entry(id); e != nil && e.Link != nil {
+		return m.councilObstacle(e.Link)
 	}
 	stage := m.Board.Stage(id)
 	switch {
@@ -58,12 +61,22 @@ func (m Member) charterObstacle(anyFile *File) Why {
 	return m.standingObstacle(anyFile)
 }
 
+func (m Member) councilObstacle(last *board.Link) Why {
+	switch {
+	case m.Board.LastLink().ID != last.ID:
+		return ChainMoved
+	case !m.Board.InCouncil(m.Identity.ID()):
+		return NotMember
+	}
+	return m.doubt(&LinkProposal{}, nil)
+}
+
 // standingObstacle says what keeps this member from serving a subject to anybody.
 func (m Member) standingObstacle(s Subject) Why {
 	if m.rule(s, keys.ID{}).endless() {
 		return EndlessDelay
 	}
-	return m.doubt()
+	return m.doubt(s, nil)
 }
 
 // Report signs one obstacle for each stage of the drill.

@@ -21,8 +21,9 @@ const MaxFiles = 4096
 // Ledger is what a node remembers of waiting rounds and vetoes. It is
 // immutable, and its zero value is empty.
 type Ledger struct {
-	rounds map[keys.ID]map[SubjectID]*slot
-	vetoes map[vetoKey]*Veto
+	rounds   map[keys.ID]map[SubjectID]*slot
+	vetoes   map[vetoKey]*Veto
+	endorsed []endorsed
 }
 
 // slot holds the highest round of one requester on one subject. That it stays

@@ -22,6 +22,8 @@ type Member struct {
 	Own func(stage string, requester keys.ID) Rule
 	// Restored says that the board came from a backup and may lack retirements.
 	Restored bool
+	// Guard is [board.Board.Guard] for the operator's consents, or nil under a pin.
+	Guard *board.Board
 }
 
 // whole returns the board without the pin.
@@ -56,10 +58,12 @@ type Decision struct {
 func (m Member) Decide(r *Request, held Holding, now time.Time) Decision {
 	subject := r.Subject(m.Board)
 	switch {
-	case subject == nil && m.Board.Understood():
+	case subject == nil && r.topic.Kind != AboutLink && r.Subject(m.Board.WithVoid()) != nil:
+		return m.Refuse(r, Void)
+	case subject == nil && (m.Board.Understood() || r.topic.Kind == AboutLink):
 		return m.decision(r, Status{Kind: Pending, Why: NoStage})
 	// The record that is not understood may be the very one that allows this request.
-	case !m.Board.Understood() && (subject == nil || Objection(m.Board, subject, r.author) != ""):
+	case !m.Board.Understood() && !isLink(subject) && (subject == nil || Objection(m.Board, subject, r.author) != ""):
 		return m.decision(r, Status{Kind: Pending, Why: Upgrade})
 	}
 	if why := Objection(m.Board, subject, r.author); why != "" {
@@ -175,21 +179,10 @@ func (m Member) judge(s *slot, subject Subject, requester keys.ID, rule Rule, no
 			status.Why = Delay
 		}
 	}
-	if status.Why = cmp.Or(status.Why, m.doubt()); status.Why == "" {
+	if status.Why = cmp.Or(status.Why, m.doubt(subject, &requester)); status.Why == "" {
 		return Status{Kind: Released}
 	}
 	return status
-}
-
-// doubt says why this member's board may lack a retirement, if it may.
-func (m Member) doubt() Why {
-	switch {
-	case !m.Board.Understood():
-		return Upgrade
-	case m.Restored:
-		return Sync
-	}
-	return ""
 }
 
 // holds reports whether this node is one of a subject's holders, and its answer counts.

@@ -96,7 +96,7 @@ func (e *End) Topic() Topic { return e.says.Topic }
 func (e *End) inOrder(b *board.Board) bool {
 	subject := outline(b, e.says.Stage, e.says.Topic)
 	if e.says.Topic != (Topic{}) { // an end does not say who owns the file
-		return subject != nil && b.Role(e.author) != board.Outsider
+		return subject != nil && (b.Role(e.author) != board.Outsider || isLink(subject) && b.InCouncil(e.author))
 	}
 	return subject != nil && Objection(b, subject, e.author) == ""
 }

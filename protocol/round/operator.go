@@ -115,7 +115,9 @@ func noSay(subject Subject) error {
 }
 
 // Approve records the operator's approval of one request.
-func (m Member) Approve(round ID, now time.Time) (Change, error) {
+func (m Member) Approve(round ID, now time.Time) (Change, error) { return m.approve(round, now, false) }
+
+func (m Member) approve(round ID, now time.Time, despiteRival bool) (Change, error) {
 	s, err := m.decidable(round, now)
 	switch {
 	case err != nil:
@@ -129,7 +131,7 @@ func (m Member) Approve(round ID, now time.Time) (Change, error) {
 	case s.verdict != undecided:
 		return Change{}, nil
 	}
-	return Change{Events: []Event{s.request.event(EventApproved, "")}, slot: s.with(approved)}, nil
+	return m.endorse(Change{Events: []Event{s.request.event(EventApproved, "")}, slot: s.with(approved)}, despiteRival)
 }
 
 // Deny records the operator's refusal of one request.

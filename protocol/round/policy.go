@@ -33,7 +33,7 @@ func MustWait(b *board.Board, s Subject, requester keys.ID) bool {
 // Objection says why members that hold board b do not entertain a request at
 // all. It is empty if they do.
 func Objection(b *board.Board, s Subject, requester keys.ID) Why {
-	if b.Role(requester) == board.Outsider {
+	if b.Role(requester) == board.Outsider && (!isLink(s) || !b.InCouncil(requester)) {
 		return OffRoster
 	}
 	return s.objection(b, requester)
@@ -49,12 +49,21 @@ func MayAsk(b *board.Board, stage *board.Stage, requester keys.ID) bool {
 	return Objection(b, StageSubject(stage), requester) == ""
 }
 
-// rule is the stricter of the board's rule and the member's own.
+// rule is the strictest of the board's rule, the guard's and the member's own.
 func (m Member) rule(s Subject, requester keys.ID) Rule {
 	rule := boardsRule(m.Board, s, requester)
-	if m.Own == nil {
+	if isLink(s) {
 		return rule
 	}
-	own := m.Own(s.Name(), requester)
-	return Rule{rule.AlwaysAsk || own.AlwaysAsk, max(rule.MinDelay, own.MinDelay), own.Blocked}
+	if m.Guard != nil {
+		rule = rule.and(boardsRule(m.Guard, s, requester))
+	}
+	if m.Own != nil {
+		rule = rule.and(m.Own(s.Name(), requester))
+	}
+	return rule
+}
+
+func (r Rule) and(other Rule) Rule {
+	return Rule{r.AlwaysAsk || other.AlwaysAsk, max(r.MinDelay, other.MinDelay), r.Blocked || other.Blocked}
 }

@@ -25,16 +25,18 @@ const (
 type Request struct {
 	signed
 	says requestContent
-	// These two follow from what it says, and are zero for a stage.
+	// These follow from what it says, and are zero for a stage.
 	topic Topic
 	label *seal.Label
+	link  *checkedLink
 }
 
-// requestContent has one of Stage, File and Charter.
+// requestContent has one of Stage, File, Charter and Link.
 type requestContent struct {
 	Stage    board.CID           `cbor:"stage,omitzero"`
 	File     *fileContent        `cbor:"file,omitempty"`
 	Charter  *board.CharterTerms `cbor:"charter,omitempty"`
+	Link     *board.Body         `cbor:"link,omitempty"`
 	Reason   string              `cbor:"reason"`
 	Made     millis              `cbor:"made"`
 	Expires  millis              `cbor:"expires"`
@@ -71,7 +73,9 @@ func newRequest(requester *keys.Identity, group board.CID, says requestContent, 
 	if err != nil {
 		return nil, nil, err
 	}
-	r.signed = sign(requester, group, typeRequest, says)
+	if r.signed = sign(requester, group, typeRequest, says); len(r.raw) > MaxLaterMessage {
+		return nil, nil, fmt.Errorf("the request would take %d bytes, which is over the limit of 64 KiB", len(r.raw))
+	}
 	return r, key, nil
 }
 
@@ -79,8 +83,10 @@ func newRequest(requester *keys.Identity, group board.CID, says requestContent, 
 func requestOf(group board.CID, says requestContent) (*Request, error) {
 	r := &Request{says: says}
 	switch {
-	case says.File != nil && says.Charter != nil:
+	case says.File != nil && says.Charter != nil, says.Link != nil && (says.File != nil || says.Charter != nil):
 		return nil, errors.New("it must be about one stage, sealed file or proposal")
+	case says.Link != nil:
+		r.topic, r.link = Topic{Kind: AboutLink, ID: SubjectID(says.Link.LinkID())}, new(checkedLink)
 	case says.File != nil:
 		label, err := seal.ParseLabel(says.File.Head.Label)
 		if err = cmp.Or(err, says.File.Head.Check()); err != nil {

@@ -30,6 +30,7 @@ const (
 	Sync     Why = "sync"     // it was restored, and has not heard from the group since
 	NoStage  Why = "no-stage" // it lacks the stage's record
 	Upgrade  Why = "upgrade"  // its board has a record that it does not understand
+	Consent  Why = "consent"  // a record that the council voided forbids it, and its operator has not consented
 )
 
 // Why a member refuses.
@@ -57,6 +58,10 @@ const (
 	Overtaken    Why = "overtaken"
 	Damaged      Why = "damaged"
 	TooManyFiles Why = "too-many-files"
+
+	Void        Why = "void"
+	ChainMoved  Why = "chain-moved"
+	NotProposer Why = "not-proposer"
 )
 
 var phrases = map[Why]string{
@@ -87,6 +92,10 @@ var phrases = map[Why]string{
 	Overtaken:    "it says that the safe has a newer charter than the one that the proposal follows",
 	Damaged:      "the file is damaged or was edited: its part for this holder fails its check",
 	TooManyFiles: fmt.Sprintf("this requester is at the limit of %d files that waited within 30 days", MaxFiles),
+	Consent:      "waiting for its operator to accept what the council has voided",
+	Void:         "it says that the council has voided the charter",
+	ChainMoved:   "the proposal does not follow the end of its chain of the council",
+	NotProposer:  "the requester is not the one who would sign the proposal",
 }
 
 // Phrase explains the value to people.

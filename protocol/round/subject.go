@@ -16,8 +16,8 @@ type SubjectID [32]byte
 
 func (id SubjectID) String() string { return hex.EncodeToString(id[:]) }
 
-// Subject is what a round is about: a stage, a *[File] or a *[Proposal]. Its
-// methods take a board that holds it.
+// Subject is what a round is about: a stage, a *[File], a *[Proposal] or a
+// *[LinkProposal]. Its methods take a board that holds it.
 type Subject interface {
 	ID() SubjectID
 	// Name is what policies, vetoes and the audit log know it by.
@@ -61,6 +61,8 @@ func (r *Request) Subject(b *board.Board) Subject {
 		if p, err := ProposalOf(b, *says.Charter); err == nil {
 			return p
 		}
+	case says.Link != nil:
+		return r.linkProposal(b)
 	default:
 		return outline(b, says.Stage, Topic{})
 	}
@@ -80,7 +82,7 @@ func Holders(b *board.Board, s Subject) []board.Node {
 	}
 	var nodes []board.Node
 	for _, id := range s.Quorum(b).Holders() {
-		node, _ := b.Node(id)
+		node, _ := b.Whole().Node(id)
 		nodes = append(nodes, node)
 	}
 	return nodes

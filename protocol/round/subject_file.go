@@ -48,7 +48,9 @@ func FileOf(b *board.Board, head seal.Head) (*File, error) {
 		return nil, fault.Input.Because(reason.OtherGroupsFile, api.Fields{}, "it was sealed to a safe of another group, %s", group)
 	}
 	c := b.Charter(label.Charter)
-	if c == nil {
+	if void := b.WithVoid().Charter(label.Charter); c == nil && void != nil {
+		return nil, fault.Refused.Because(reason.SealedUnderVoid, api.Fields{Stage: void.Name}, "it was sealed under %s (%s), which the council has voided", void.Label(), void.ID.Short())
+	} else if c == nil {
 		return nil, fault.Input.Because(api.NoSuchSafe, api.Fields{}, "%w, %s", ErrUnknownCharter, board.CharterID(label.Charter).Short())
 	}
 	id, err := head.ID(c.Quorum.Tree())

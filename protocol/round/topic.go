@@ -13,6 +13,7 @@ type SubjectKind string
 const (
 	AboutFile    SubjectKind = "file"
 	AboutCharter SubjectKind = "charter" // a proposal for a safe
+	AboutLink    SubjectKind = "link"    // a proposal for the council's chain
 )
 
 // Topic is how an end, a veto or an audit entry refers to a subject that is no
@@ -20,7 +21,7 @@ const (
 type Topic struct {
 	Kind SubjectKind `cbor:"kind"`
 	ID   SubjectID   `cbor:"id"`
-	// Charter is that of the file, or the first that the proposal follows.
+	// Charter is that of the file, or the first that the proposal follows. A link has none.
 	Charter board.CharterID `cbor:"charter"`
 }
 
@@ -51,7 +52,9 @@ func subjectID(stage board.CID, topic Topic) SubjectID {
 // outline returns as much of a subject as a reference to it tells, or nil if b
 // lacks it. That is enough for its name, delay and vetoes.
 func outline(b *board.Board, stage board.CID, topic Topic) Subject {
-	if topic != (Topic{}) {
+	if topic.Kind == AboutLink {
+		return &LinkProposal{id: topic.ID}
+	} else if topic != (Topic{}) {
 		if c := b.Charter(topic.Charter); c != nil {
 			if topic.Kind == AboutCharter { // a merge follows more than the one named
 				c = b.Charter(c.Safe)
@@ -65,7 +68,7 @@ func outline(b *board.Board, stage board.CID, topic Topic) Subject {
 }
 
 func checkReference(stage board.CID, topic Topic) error {
-	if known := topic.Kind == AboutFile || topic.Kind == AboutCharter; (stage != board.CID{}) == (topic != Topic{}) || topic != (Topic{}) && !known {
+	if known := topic.Kind == AboutFile || topic.Kind == AboutCharter || topic.Kind == AboutLink; (stage != board.CID{}) == (topic != Topic{}) || topic != (Topic{}) && !known {
 		return errors.New("it must be about one stage, sealed file or proposal")
 	}
 	return nil

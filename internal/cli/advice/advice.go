@@ -34,6 +34,7 @@ func rowFor(r api.Reason) row {
 		planRow(r),
 		charterRow(r),
 		unwrapRow(r),
+		chainRow(r),
 	)
 }
 

@@ -1,0 +1,27 @@
+package round
+
+import "msssd/crypto/keys"
+
+// doubt says why this member's board may not be the whole truth about a subject,
+// if it may. requester is nil for a question about anybody.
+func (m Member) doubt(s Subject, requester *keys.ID) Why {
+	switch {
+	case isLink(s):
+	case !m.Board.Understood():
+		return Upgrade
+	case m.Guard != nil && !m.guardPermits(s, requester):
+		return Consent
+	}
+	if m.Restored {
+		return Sync
+	}
+	return ""
+}
+
+// guardPermits reports whether this member would also release if the void records
+// counted. So a council cannot open a secret by turning back the board.
+func (m Member) guardPermits(s Subject, requester *keys.ID) bool {
+	m.Board = m.Guard
+	return m.Board.Understood() && s.Live(m.Board) && m.holds(s) &&
+		(requester == nil || Objection(m.Board, s, *requester) == "" && m.Ledger.VetoAgainst(m.Board, s, *requester) == nil)
+}
