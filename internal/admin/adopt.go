@@ -38,7 +38,7 @@ func (o Operations) Unadopted(ctx context.Context, _ api.None) ([]api.Record, er
 		return nil, err
 	}
 	defer a.turn.Leave()
-	a.peers.SyncAll(ctx)
+	a.peers.WarnUnsynced(ctx, a.peers.SyncAll(ctx))
 	v := a.state.View()
 	return describe.Records(v.Full, v.Unadopted()), nil
 }

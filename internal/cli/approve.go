@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -62,6 +63,9 @@ func printRequests(w io.Writer, requests []api.Request) {
 		about.field("  since", clockAndDistance(r.Since))
 		about.field("  delay ends", clockAndDistance(r.ReleaseAt))
 		about.field("  expires", clockAndDistance(r.Expires))
+		if r.State == "approved" && time.Now().After(r.Expires) {
+			about.field("  note", "clocks differ, so it is served for five minutes more, unless you deny it")
+		}
 		for _, released := range r.EarlierReleases {
 			about.field("  earlier", "released to this key on "+clockAndDistance(released))
 		}

@@ -16,8 +16,10 @@ import (
 func (m *Member) FindRound(ctx context.Context, prefix string) (round.ID, error) {
 	id, err := m.state.View().Member().Resolve(prefix, m.state.History)
 	if errors.Is(err, round.ErrNoRound) || errors.Is(err, reason.StageNotRound) {
-		m.peers.SyncAll(ctx)
-		id, err = m.state.View().Member().Resolve(prefix, m.state.History)
+		reached := m.peers.SyncAll(ctx)
+		if id, err = m.state.View().Member().Resolve(prefix, m.state.History); errors.Is(err, round.ErrNoRound) {
+			m.peers.WarnUnsynced(ctx, reached)
+		}
 	}
 	return id, err
 }
@@ -57,7 +59,8 @@ func (m *Member) applyVerdict(id round.ID, decide verdict) (ruled round.Waiting,
 	_, err = m.state.Step(func(rules round.Member, now time.Time) (round.Change, error) {
 		change, err := decide(rules, id, now)
 		rules.Ledger = rules.Ledger.Apply(change)
-		for _, w := range rules.Waiting(now) {
+		// A round that is denied in the slack after its expiry leaves the list at once.
+		for _, w := range append(rules.Waiting(now.Add(-round.Slack)), rules.Waiting(now)...) {
 			if w.Request.ID() == id {
 				ruled = w
 			}

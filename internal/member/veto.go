@@ -31,7 +31,7 @@ func (o Operations) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, er
 		return api.Veto{}, err
 	}
 	m.peers.GossipNotices(change.Notices)
-	holders := m.peers.SyncAll(ctx)
+	holders := m.peers.Deliver(ctx, []round.Notice{veto})
 
 	b := m.state.View().Full
 	self, _ := b.Node(m.env.ID())

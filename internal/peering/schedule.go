@@ -160,7 +160,7 @@ func (p *Peers) Freshen(ctx context.Context, q api.Query) *state.View {
 	switch {
 	case q.Local:
 	case !p.env.Daemon:
-		p.SyncAll(ctx)
+		p.WarnUnsynced(ctx, p.SyncAll(ctx))
 	default:
 		select {
 		case <-p.syncs.warm:

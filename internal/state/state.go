@@ -127,6 +127,16 @@ func (v *View) OtherMembers() []board.Node {
 	})
 }
 
+// MembersBesides names the other members that are not among some nodes.
+func (v *View) MembersBesides(nodes []board.Node) (names []string) {
+	for _, member := range v.OtherMembers() {
+		if !slices.ContainsFunc(nodes, func(node board.Node) bool { return node.ID() == member.ID() }) {
+			names = append(names, member.Name)
+		}
+	}
+	return names
+}
+
 // Close releases the databases.
 func (s *State) Close() (err error) {
 	if s.rounds != nil {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/protocol/round"
 )
 
 // Node is what is watched.
@@ -42,12 +43,12 @@ func Requests(node Node) func(context.Context, api.None, func([]api.Request) err
 	}
 }
 
-// nextDeadline fires just past the first end of a delay or of a request's life
-// that was still ahead at asOf, or never.
+// nextDeadline fires just past the first end of a delay, of a request's life or of
+// the slack after it, that was still ahead at asOf, or never.
 func nextDeadline(requests []api.Request, asOf time.Time) <-chan time.Time {
 	var first time.Time
 	for _, r := range requests {
-		for _, deadline := range []time.Time{r.ReleaseAt, r.Expires} {
+		for _, deadline := range []time.Time{r.ReleaseAt, r.Expires, r.Expires.Add(round.Slack)} {
 			if !deadline.Before(asOf) && (first.IsZero() || deadline.Before(first)) {
 				first = deadline
 			}
