@@ -134,7 +134,9 @@ type OfflineAnswer struct {
 	Text     string    `json:"text"`
 	Requests []Request `json:"requests"` // what was asked
 	// Outcome is the worst over the chain: released, needs-approval, pending
-	// (for the delay or a sync), refused or faulty (the dealer's fault).
+	// (for the delay or a sync), refused, faulty (the dealer's fault) or failed (an
+	// error after a release). Whatever it is, Text holds the shadow of each request
+	// whose state is released.
 	Outcome string `json:"outcome"`
 	Detail  string `json:"detail"` // why, unless released
 }

@@ -1,14 +1,12 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"msssd/api"
 	"msssd/client"
-	"msssd/internal/fault"
 )
 
 func (a *app) offlineCommand() *cobra.Command {
@@ -41,64 +39,6 @@ func (a *app) offlineRequestCommand() *cobra.Command {
 	}
 	ask.register(cmd)
 	return cmd
-}
-
-func (a *app) offlineAnswerCommand() *cobra.Command {
-	var yes bool
-	cmd := &cobra.Command{
-		Use:   "answer REQUEST",
-		Short: "Print this member's answer to a request",
-		Long: `Shows the request and, where the stage needs approval, asks. Only the requester
-can read the answer. An answer that holds no shadow is printed too, with exit
-code 3 if the member is still waiting, 4 if it refuses, and 5 if the dealer is
-at fault.`,
-		Example: "  msssd offline answer request.txt > m2.txt",
-		Args:    arguments(1, 1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			file, err := a.read(cmd.Context(), args[0], offlineInput)
-			if err != nil {
-				return err
-			}
-			answer, err := call(cmd, a, (*client.Client).OfflineAnswer, api.OfflineAnswerRequest{Request: file, Approve: yes})
-			if err != nil {
-				return err
-			}
-			printRequests(a.stderr, answer.Requests)
-			if answer.Outcome == "needs-approval" {
-				if answer, err = a.approveOffline(cmd, file); err != nil {
-					return err
-				}
-			}
-			fmt.Fprint(a.stdout, answer.Text)
-			return outcomeError(answer)
-		},
-	}
-	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "approve the request; a delay, a veto and the rest of the policy still hold")
-	return cmd
-}
-
-func (a *app) approveOffline(cmd *cobra.Command, request api.File) (api.OfflineAnswer, error) {
-	if a.keyboard() == nil {
-		return api.OfflineAnswer{}, fault.Refused.Errorf("this request needs your approval, and there is no terminal to ask on; add --yes to approve it")
-	}
-	if err := a.confirm(cmd.Context(), false, "Approve?"); errors.Is(err, errDeclined) {
-		return api.OfflineAnswer{}, fault.Refused.Errorf("not approved; no shadow was released")
-	} else if err != nil {
-		return api.OfflineAnswer{}, err
-	}
-	return call(cmd, a, (*client.Client).OfflineAnswer, api.OfflineAnswerRequest{Request: request, Approve: true})
-}
-
-func outcomeError(answer api.OfflineAnswer) error {
-	switch answer.Outcome {
-	case "released":
-		return nil
-	case "pending":
-		return fault.NoQuorum.Errorf("no shadow yet: %s; answer the same request again later", answer.Detail)
-	case "faulty":
-		return fault.Unverified.Errorf("no shadow: %s", answer.Detail)
-	}
-	return fault.Refused.Errorf("no shadow: %s", answer.Detail)
 }
 
 func (a *app) offlineFinishCommand() *cobra.Command {

@@ -24,9 +24,16 @@ func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerReques
 	}
 	result := api.OfflineAnswer{Outcome: offlineOutcomes[0]}
 	for _, request := range requests {
-		if err := m.answerByHand(request, req.Approve, &result); err != nil {
+		err := m.answerByHand(request, req.Approve, &result)
+		if err == nil {
+			continue
+		}
+		// What the audit log calls released must reach the operator.
+		if !slices.ContainsFunc(result.Requests, func(r api.Request) bool { return r.State == "released" }) {
 			return api.OfflineAnswer{}, err
 		}
+		result.Outcome, result.Detail = "failed", m.env.Explain(err)
+		break
 	}
 	return result, nil
 }
@@ -52,12 +59,14 @@ func (m *Member) answerByHand(request *round.Request, approve bool, result *api.
 	if err != nil {
 		return fault.Input.Wrap(err)
 	}
+	// The state is the decision's, since the ledger has no round that does not wait.
 	described, err := m.Describe(request)
+	described.State, described.WaitsFor = requestState(round.Waiting{Status: d.Status, Collected: d.Status.Kind == round.Released}, true)
+	result.Requests = append(result.Requests, described)
+	result.Text += carried.AnswerText(m.state.View().Full, answer)
 	if err != nil {
 		return err
 	}
-	result.Requests = append(result.Requests, described)
-	result.Text += carried.AnswerText(m.state.View().Full, answer)
 
 	outcome := "released"
 	switch {

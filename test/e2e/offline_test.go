@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -15,6 +16,8 @@ func TestOffline(t *testing.T) {
 	g.Client("laptop")
 	g.Dealer.Deal("key\r\n", "ca --threshold 2 --allow laptop,m1")
 	g.Dealer.Deal("A=1\nB=2\n", "follower --bundle --threshold 3 --auto --allow laptop --after ca")
+	g.Dealer.Deal("open", "open --threshold 1 --auto --allow laptop")
+	g.Dealer.Deal("guarded", "guarded --threshold 1 --allow laptop --after open")
 	g.Dealer.Deal("slow", "slow --threshold 1 --allow laptop --delay 2s")
 	g.Dealer.Deal("never", "never --threshold 1 --allow laptop --delay 1h")
 	g.Dealer.Deal("revoked", "revoked --threshold 1 --allow laptop")
@@ -27,6 +30,7 @@ func TestOffline(t *testing.T) {
 	share(t, g, "chain", offlineChain)
 	share(t, g, "delay", offlineDelay)
 	share(t, g, "yes is only approval", offlineYes)
+	share(t, g, "every release is printed", offlineEveryRelease)
 }
 
 // answer returns the path of a member's approving answer.
@@ -111,4 +115,24 @@ func offlineYes(t *testing.T, g rig.Group) {
 	fails(t, g.M(2).Run("offline request ca"), refused)
 	releasedNothing(t, "never", g.M(1))
 	releasedNothing(t, "revoked", g.M(1))
+}
+
+func offlineEveryRelease(t *testing.T, g rig.Group) {
+	laptop := g.Node("laptop")
+	request := rig.File(t, "request.txt", laptop.Do("offline request guarded").Stdout)
+	redirected := func(to string) harness.Result {
+		return harness.Run(t, "", "sh", "-c", `"$0" --home "$1" offline answer "$2" `+to, harness.Program("msssd"), g.M(2).Home, request)
+	}
+	redirected(">&-").Exits(1, "standard output is closed")
+	releasedNothing(t, "open", g.M(2))
+	if _, err := os.Stat("/dev/full"); err == nil {
+		redirected(">/dev/full").Exits(1, `a release of "open"`, "again")
+	}
+
+	// With no terminal the second stage is not approved, but the first needs nobody.
+	partial := g.M(1).Run("offline answer", request).Exits(refused, "  released\n", `holds this member's shadow of "open"`, "--yes")
+	equal(t, "m1's log", len(g.M(1).Audit("--stage open")), 1)
+	releasedNothing(t, "guarded", g.M(1))
+	fails(t, laptop.Pipe(partial.Stdout, "offline finish -"), noQuorum, `"guarded"`)
+	laptop.Pipe(g.M(1).Do("offline answer --yes", request).Stdout, "offline finish -").Prints("guarded")
 }
