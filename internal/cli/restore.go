@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/crypto/keys"
+	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 	"msssd/internal/home"
 	"msssd/internal/node"
@@ -43,7 +44,8 @@ func (a *app) restoreCommand() *cobra.Command {
 		Short: "Make a home again from its seed and an exported board",
 		Long: `Reads the seed from standard input or a hidden prompt, and creates nothing unless
 the seed and the board verify. The audit log, the old config and waiting requests
-do not come back, and a restored dealer has forgotten its share seed.`,
+do not come back, nor does a dealer's share seed. Files that are still in the
+home are kept, and a member waits for a sync all the same.`,
 		Example: "  msssd restore ops.car\n  msssd restore ops.car --group bafyrei... < seed.txt",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -51,7 +53,9 @@ do not come back, and a restored dealer has forgotten its share seed.`,
 			if err != nil {
 				return err
 			}
-			if _, joined, _ := h.Group(); joined && h.Exists() {
+			if _, joined, err := h.Group(); err != nil {
+				return err
+			} else if joined && h.Exists() {
 				return errHomeExists(h)
 			}
 			invitation, seed, err := a.readBackup(cmd.Context(), args[0], want)
@@ -68,7 +72,7 @@ do not come back, and a restored dealer has forgotten its share seed.`,
 			case "member":
 				defer a.notef("It releases nothing until it has synced with a peer; `msssd board trust` overrides that.")
 			case "dealer":
-				defer a.notef("It has no share seed, so whatever needs a stored secret asks the members.")
+				defer a.noteShareSeeds(h)
 			}
 			return a.reportJoined("Restored this node in", invitation)
 		},
@@ -76,6 +80,20 @@ do not come back, and a restored dealer has forgotten its share seed.`,
 	groupFlag(cmd, &want)
 	flags.register(cmd, "the ports on the node's card")
 	return a.reporting(cmd)
+}
+
+// noteShareSeeds says whether a restored dealer's home still had share seeds. They
+// stay, since one may be the last way to open a stage.
+func (a *app) noteShareSeeds(h home.Home) {
+	switch names, err := h.ShareSeeds().Names(); {
+	case err != nil:
+		a.warn("this home may still hold a share seed from before: " + advice.Explain(err))
+	case len(names) > 0:
+		a.warn(fmt.Sprintf("this home still holds %s from before, and can open those secrets without the members; `msssd dealer forget` ends that",
+			count(len(names), "share seed", "share seeds")))
+	default:
+		a.notef("It has no share seed, so whatever needs a stored secret asks the members.")
+	}
 }
 
 // readBackup returns a seed and a board that belong together.
@@ -125,6 +143,10 @@ func (a *app) readSeed(ctx context.Context) (keys.Seed, error) {
 // restoreHome also finishes a restore that stopped after it wrote the seed.
 func (a *app) restoreHome(ctx context.Context, h home.Home, seed keys.Seed, invitation *node.Invitation, flags homeFlags) error {
 	if !h.Exists() {
+		// Before the seed, with which a home that still has the rest would serve at once.
+		if err := invitation.DoubtLeftovers(h); err != nil {
+			return err
+		}
 		if err := a.createHome(ctx, h, seed, invitation.Self.Name, flags); err != nil {
 			return err
 		}

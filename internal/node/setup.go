@@ -126,6 +126,11 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 	}
 	identity, b := inv.seed.Identity(), inv.whole.Board
 	if state.HasBoard(h) {
+		if restored {
+			if err := inv.DoubtLeftovers(h); err != nil {
+				return err
+			}
+		}
 		if marked {
 			if err := state.FinishJoining(h, identity, b.Group()); err != nil {
 				return err
@@ -141,6 +146,15 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 	// A board that was lost, like one from a backup, may have known of retirements that the file does not.
 	doubtful := (restored || marked || state.HasAuditLog(h)) && b.Role(identity.ID()) != board.Client
 	return state.Create(h, identity, inv.whole, origin, doubtful)
+}
+
+// DoubtLeftovers makes a board that is still in the home wait for a sync, like
+// any that is restored: it may be as old as the file.
+func (inv *Invitation) DoubtLeftovers(h home.Home) error {
+	if !state.HasBoard(h) || inv.whole.Board.Role(inv.seed.Identity().ID()) == board.Client {
+		return nil
+	}
+	return state.MarkRestored(h)
 }
 
 func (inv *Invitation) importInto(h home.Home) error {
