@@ -99,4 +99,8 @@ type Spread struct {
 // Forgotten says what forgetting erased.
 type Forgotten struct {
 	ShareSeeds int `json:"share_seeds"`
+	// Rounds counts the open rounds of the dealer's key that it ended.
+	Rounds int `json:"rounds,omitzero"`
+	// Untold names the members that may still hold a round of that key open.
+	Untold []string `json:"untold,omitzero"`
 }

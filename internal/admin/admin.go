@@ -27,8 +27,8 @@ type Requester interface {
 		open func(ctx context.Context, stage board.CID, previous msss.Link) (msss.Recovered, error), done func(finished bool), err error)
 	// OpenRounds lists the rounds that can still collect shadows.
 	OpenRounds() []*round.Request
-	// CancelAll ends those, and erases every reply key.
-	CancelAll() error
+	// Disown ends every open round of this node's key, and erases every reply key. It returns how many ended.
+	Disown() (int, error)
 }
 
 // Admin is the dealer's part of a node. It is safe for concurrent use.

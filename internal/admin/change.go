@@ -112,7 +112,7 @@ func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []
 		return nil, nil, err
 	}
 	epoch := v.Board.Current().CID
-	seed, err := a.seeds.Get(epoch)
+	seed, err := a.seeds.For(v.Board, epoch)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -167,18 +167,8 @@ func (a *Admin) write(ctx context.Context, b *board.Board, plan *dealer.Plan, op
 	if err := a.state.Write(b, tx.Records); err != nil {
 		return nil, err
 	}
-	var unerased error
-	if forget {
-		if s := a.seeds.lastWayTo(a.state.View().Full); s != nil {
-			a.env.Warn(ctx, fault.Because(reason.ShareSeedKept, api.Fields{Stage: s.Name}, "the share seed is kept, since it is the last way to open %q", s.Name))
-		} else {
-			unerased = a.seeds.files.EraseAll()
-		}
-	} else if op.movesAll {
-		unerased = a.seeds.eraseAllBut(*tx.Epoch)
-	}
-	if unerased != nil {
-		a.env.Warn(ctx, fault.Because(reason.ShareSeedUnerased, api.Fields{}, "the change is stored, but an old share seed is not erased (%w)", unerased))
+	if forget || op.movesAll {
+		a.eraseSeeds(ctx, tx.Epoch, forget)
 	}
 	return tx.Records, nil
 }

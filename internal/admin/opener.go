@@ -30,7 +30,7 @@ func (a *Admin) newOpener(b *board.Board, stages []*board.Stage) (o *opener, err
 	o = &opener{state: a.state, board: b, stages: stages, seeds: map[board.CID]*msss.ShareSeed{}}
 	for _, s := range stages {
 		if _, tried := o.seeds[s.Epoch]; !tried {
-			if o.seeds[s.Epoch], err = a.seeds.Get(s.Epoch); err != nil {
+			if o.seeds[s.Epoch], err = a.seeds.For(b, s.Epoch); err != nil {
 				return nil, err
 			}
 		}

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"context"
 	"errors"
 	"slices"
 
@@ -31,17 +30,27 @@ func (s Seeds) Put(epoch board.CID, seed msss.ShareSeed) error {
 // Get returns the share seed of an epoch, or nil if it is forgotten.
 func (s Seeds) Get(epoch board.CID) (*msss.ShareSeed, error) {
 	plain, err := s.files.Open(epoch.String())
-	if plain == nil && err == nil {
-		return nil, nil
+	if plain == nil || err != nil {
+		return nil, err
 	}
-	var seed msss.ShareSeed
-	if err == nil {
-		seed, err = msss.ParseShareSeed(plain)
-	}
+	seed, err := msss.ParseShareSeed(plain)
 	if err != nil {
-		return nil, fault.Because(reason.ShareSeedUnreadable, api.Fields{}, "the share seed of epoch %s cannot be read (%w)", epoch, err)
+		return nil, err
 	}
 	return &seed, nil
+}
+
+// For is Get, with an error that says whether the stages on b can do without the seed.
+func (s Seeds) For(b *board.Board, epoch board.CID) (*msss.ShareSeed, error) {
+	seed, err := s.Get(epoch)
+	if err == nil {
+		return seed, nil
+	}
+	if stage := beyondMembers(b, epoch); stage != nil {
+		return nil, fault.Because(reason.ShareSeedInDoubt, api.Fields{Stage: stage.Name},
+			"the members can no longer open %q, and the share seed, which is the last way to open it, cannot be read (%w)", stage.Name, err)
+	}
+	return nil, fault.Because(reason.ShareSeedUnreadable, api.Fields{}, "the share seed of epoch %s cannot be read (%w)", epoch, err)
 }
 
 func (s Seeds) eraseAllBut(keep board.CID) error {
@@ -52,57 +61,6 @@ func (s Seeds) eraseAllBut(keep board.CID) error {
 	return err
 }
 
-// lastWayTo returns a live stage that its members can no longer open and one of
-// the seeds can, or nil.
-func (s Seeds) lastWayTo(b *board.Board) *board.Stage {
-	for _, e := range b.Epochs() {
-		if !hasRetired(b, e.Epoch) {
-			continue
-		}
-		if seed, _ := s.Get(e.CID); seed == nil { // one that cannot be read opens nothing
-			continue
-		}
-		for _, stage := range b.Stages() {
-			if stage.Epoch == e.CID && b.QuorumOf(stage).OutOfReach(b.Retired) {
-				return stage
-			}
-		}
-	}
-	return nil
-}
-
 func hasRetired(b *board.Board, epoch *board.Epoch) bool {
 	return slices.ContainsFunc(epoch.Members, func(m board.Node) bool { return b.Retired(m.ID()) })
-}
-
-// Forget erases all that lets this home open a stage without the members.
-func (o Operations) Forget(ctx context.Context, _ api.None) (api.Forgotten, error) {
-	a := o.a
-	if err := a.takeTurn(ctx); err != nil {
-		return api.Forgotten{}, err
-	}
-	defer a.turn.Leave()
-	if s := a.seeds.lastWayTo(a.state.View().Full); s != nil {
-		return api.Forgotten{}, fault.Refused.Because(reason.ShareSeedNeeded, api.Fields{Stage: s.Name},
-			"too few members of %q are left, so the share seed is the last way to open it; nothing was erased", s.Name)
-	}
-	names, err := a.seeds.files.Names()
-	if err == nil {
-		err = a.seeds.files.EraseAll()
-	}
-	if err == nil {
-		// An open round holds approvals, and its key would collect them.
-		err = a.requester.CancelAll()
-	}
-	if err != nil {
-		return api.Forgotten{}, err
-	}
-	b := a.state.View().Board
-	for _, s := range b.Stages() {
-		if s.Policy.Auto && b.Allows(s, a.env.ID()) {
-			a.env.Warn(ctx, fault.Because(reason.DealerUnattended, api.Fields{Stage: s.Name},
-				"%q allows the dealer with no approval, so this home can still recover it from the members", s.Name))
-		}
-	}
-	return api.Forgotten{ShareSeeds: len(names)}, nil
 }

@@ -40,7 +40,8 @@ func (a *app) forgetCommand() *cobra.Command {
 		Use:   "forget",
 		Short: "Erase the share seed, so that this home opens no stage",
 		Long: `Until it forgets, the dealer's home can open everything that it dealt. Afterwards
-dealing still works, and whatever needs a stored secret asks the members.`,
+dealing still works, and whatever needs a stored secret asks the members. It also
+ends the dealer's open rounds, and names the members that it could not tell.`,
 		Example: "  msssd dealer forget --yes",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := a.confirm(cmd.Context(), yes, "Erase the share seed? Redealing and refreshing will then need the members."); err != nil {
@@ -51,6 +52,9 @@ dealing still works, and whatever needs a stored secret asks the members.`,
 				return err
 			}
 			return a.report(forgotten, func() {
+				if forgotten.Rounds > 0 {
+					a.sayf("Ended %s of this dealer.", count(forgotten.Rounds, "open round", "open rounds"))
+				}
 				if forgotten.ShareSeeds == 0 {
 					a.sayf("This dealer has already forgotten: it holds no share seed.")
 					return

@@ -75,7 +75,10 @@ func (h Home) CheckPermissions() []error {
 	}
 	for _, secrets := range []Secrets{h.ShareSeeds(), h.ReplyKeys()} {
 		check(secrets.dir, checkPrivate)
-		entries, _ := os.ReadDir(secrets.dir)
+		entries, err := os.ReadDir(secrets.dir)
+		if err != nil && !isAbsent(err) {
+			problems = append(problems, err)
+		}
 		for _, entry := range entries {
 			check(filepath.Join(secrets.dir, entry.Name()), checkPrivate)
 		}

@@ -38,7 +38,7 @@ func decodeSecret(name string, raw []byte) ([]byte, error) {
 	if _, ok := errors.AsType[*codec.VersionError](err); ok {
 		return nil, err
 	} else if err != nil || !bytes.Equal(raw, encodeSecret(name, file.Data)) {
-		return nil, errors.New("it is damaged or was renamed: delete it, and msssd does without")
+		return nil, errors.New("it is damaged or was renamed")
 	}
 	return file.Data, nil
 }

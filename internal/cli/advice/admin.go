@@ -40,12 +40,10 @@ func adminRow(r api.Reason) row {
 		return row{next: "; `msssd dealer forget` erases it"}
 	case reason.ShareSeedNeeded:
 		return row{next: ": first run `msssd dealer refresh`, or revoke it"}
-	case reason.ShareSeedKept:
-		return row{next: ": run `msssd dealer refresh`"}
 	case reason.ShareSeedUnerased:
 		return row{next: ": run `msssd dealer forget`"}
 	case reason.ShareSeedUnreadable:
-		return row{next: "; `msssd dealer forget` erases it, and the members are then asked instead"}
+		return row{next: ". Mend the file if you can. No stage depends on it alone, so `msssd dealer forget` may also erase it, and the members are then asked instead"}
 	case reason.ShareSeedWrong:
 		return row{next: ": revoke it, or forget the seed so that the members are asked"}
 	}
