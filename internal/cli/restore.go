@@ -70,7 +70,8 @@ home are kept, and a member waits for a sync all the same.`,
 			}
 			switch invitation.Self.Role {
 			case "member":
-				defer a.notef("It releases nothing until it has synced with a peer; `msssd board trust` overrides that.")
+				defer a.notef("It releases nothing until it has tried every member, and synced with one that was not restored too, or with all of them.\n" +
+					"That one may be stale, so `msssd status` warns until the dealer, a quorum or all members were heard. `msssd board trust` ends both.")
 			case "dealer":
 				defer a.noteShareSeeds(h)
 			}

@@ -2,9 +2,12 @@ package member
 
 import (
 	"cmp"
+	"fmt"
+	"strings"
 	"time"
 
 	"msssd/api"
+	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
 	"msssd/internal/state"
@@ -27,4 +30,23 @@ func (m *Member) unfit(v *state.View) (warnings []error) {
 		}
 	}
 	return warnings
+}
+
+// unassured says on whose word a restored member serves subjects, and whom it has yet to hear.
+func unassured(v *state.View, subjects []round.Subject) error {
+	var vouchers, unheard []string
+	for _, member := range v.OtherMembers() {
+		if v.Hearing.Vouched(member.ID()) {
+			vouchers = append(vouchers, member.Name)
+		} else if !v.Hearing.Heard(member.ID()) {
+			unheard = append(unheard, member.Name)
+		}
+	}
+	what := fmt.Sprintf("%q", subjects[0].Name())
+	if len(subjects) > 1 {
+		what += " and " + describe.Count(len(subjects)-1, "other")
+	}
+	return fault.Because(reason.RestoreUnassured, api.Fields{Stage: subjects[0].Name()},
+		"since its restore this member serves on the word of %s, who may be stale too: it has not heard from %s, and may lack a retirement of %s",
+		cmp.Or(strings.Join(vouchers, ", "), "former members"), strings.Join(unheard, ", "), what)
 }

@@ -110,6 +110,9 @@ func (m *Member) Warnings(v *state.View) []error {
 		warnings = append(warnings, fault.Because(reason.Restored, api.Fields{},
 			"this member was restored, and releases nothing until it has synced with one that was not, or with all the others"))
 	}
+	if subjects := v.Unassured(); len(subjects) > 0 {
+		warnings = append(warnings, unassured(v, subjects))
+	}
 	return warnings
 }
 

@@ -11,7 +11,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"msssd/api"
-	"msssd/crypto/keys"
 	"msssd/internal/state"
 	"msssd/internal/work"
 	"msssd/p2p"
@@ -38,6 +37,8 @@ type syncs struct {
 	// afresh admits one SyncAfresh at a time, and begun counts those.
 	afresh sync.Mutex
 	begun  atomic.Uint64
+	// tryingAll says that a restored node is trying every member in the background.
+	tryingAll atomic.Bool
 }
 
 type peerSync struct {
@@ -46,7 +47,6 @@ type peerSync struct {
 	fetching   work.Turnstile // fetching the stages that it asks for
 	sightings  *rate.Limiter  // changes to what it says of versions
 	due        atomic.Bool
-	heard      atomic.Bool // this node has fetched all that it held
 }
 
 func (s *syncs) peer(key p2p.Key) *peerSync {
@@ -100,7 +100,7 @@ func (p *Peers) syncAll(ctx context.Context, inRound bool) []board.Node {
 			p.env.Log.Debug("sync failed", "peer", peers[i].Name, "error", err.Error())
 		}
 	}
-	return reached
+	return append(reached, p.catchUp(ctx, peers)...)
 }
 
 // SyncEach syncs with all peers at once, and returns their failures in order. It
@@ -168,25 +168,6 @@ func (p *Peers) Freshen(ctx context.Context, q api.Query) *state.View {
 		}
 	}
 	return p.state.View()
-}
-
-// heardFrom notes that this node now holds all that a peer does.
-func (p *Peers) heardFrom(key p2p.Key, unsynced bool) {
-	defer p.syncs.markWarm()
-	p.syncs.peer(key).heard.Store(true)
-	v := p.state.View()
-	if !v.Restored {
-		return
-	}
-	heard := func(id keys.ID) bool {
-		node, _ := v.Board.Node(id)
-		return p.syncs.peer(keyOf(node)).heard.Load()
-	}
-	if peer, found := nodeOf(v.Board, key); found && v.Member().CaughtUp(peer.ID(), unsynced, heard) {
-		if err := p.state.Trust(); err != nil {
-			p.env.Log.Error("cannot note the first sync since the restore", p.env.Cause(err))
-		}
-	}
 }
 
 // KeepInSync syncs with all members, and then with random peers until the node closes.

@@ -111,7 +111,7 @@ func (p *Peers) serveHello(theirs wire.Hello) (wire.HelloReply, error) {
 		return wire.HelloReply{}, err
 	}
 	v := p.state.View()
-	mine := wire.HelloReply{Heads: v.Full.Heads(), Clock: time.Now().UnixMilli(), Unsynced: v.Restored}
+	mine := wire.HelloReply{Heads: v.Full.Heads(), Clock: time.Now().UnixMilli(), Unsynced: v.Hearing != nil}
 	if ids := noticeIDs(v.Notices()); wire.Digest(ids) != theirs.Notices {
 		ids = ids[:min(len(ids), codec.MaxItems)]
 		mine.Notices = &ids

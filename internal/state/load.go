@@ -53,6 +53,7 @@ func (s *State) load(v *View) error {
 		return err
 	}
 	s.loadVersions(v)
+	s.loadHearing(v)
 	return s.loadLedger(v)
 }
 

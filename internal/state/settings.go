@@ -45,15 +45,6 @@ func pinned(full *board.Board, pins []board.CID) (*board.Board, error) {
 
 func badPin(err error) error { return fault.Input.Because(reason.BadPin, api.Fields{}, "%w", err) }
 
-// Trust ends the doubt about a restored board.
-func (s *State) Trust() error {
-	if err := s.records.UpdateSettings(func(set *store.Settings) { set.Unsynced = false }); err != nil {
-		return err
-	}
-	s.update(func(v *View) { v.Restored = false })
-	return nil
-}
-
 // Configure applies the settings that can change while a node runs.
 func (s *State) Configure(next config.Config) {
 	s.update(func(v *View) {

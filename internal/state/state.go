@@ -72,6 +72,8 @@ type View struct {
 	Foreign map[board.CID]store.Origin
 	// Restored says that the board came from a backup, and may lack retirements.
 	Restored bool
+	// Hearing is set from a restore until the board is known to be current, which can be long after Restored ends.
+	Hearing *Hearing
 	Ledger   round.Ledger
 	Config   config.Config
 	// Versions holds what other nodes were last seen to run.

@@ -11,12 +11,15 @@ import (
 const versionsKey = "versions"
 
 // Versions returns what SetVersions last stored, or nil.
-func (b *Board) Versions() (raw []byte, err error) {
+func (b *Board) Versions() ([]byte, error) { return b.optional(versionsKey) }
+
+// optional reads a value that a board need not have.
+func (b *Board) optional(key string) (raw []byte, err error) {
 	err = b.file.view(func(tx *bolt.Tx) error {
-		if tx.Bucket(metaBucket).Get([]byte(versionsKey)) == nil {
+		if tx.Bucket(metaBucket).Get([]byte(key)) == nil {
 			return nil
 		}
-		stored, err := b.file.meta(tx, versionsKey)
+		stored, err := b.file.meta(tx, key)
 		raw = bytes.Clone(stored)
 		return err
 	})
