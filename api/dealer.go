@@ -78,6 +78,8 @@ type Change struct {
 	Retired []Retirement `json:"retired"`
 	// Spread covers the members of the current epoch.
 	Spread Spread `json:"spread"`
+	// Pinned names the members that hold a retirement and ignore it, since their board is pinned.
+	Pinned []string `json:"pinned,omitzero"`
 }
 
 // Retirement says whether enough members know of a stage's end.
@@ -85,7 +87,7 @@ type Retirement struct {
 	Stage   string `json:"stage"`
 	Version uint64 `json:"version"`
 	CID     string `json:"cid"`
-	Holders int    `json:"holders"` // members of its epoch that hold the change
+	Holders int    `json:"holders"` // members of its epoch that hold the change and heed it
 	Needed  int    `json:"needed"`  // n-t+1
 	InForce bool   `json:"in_force"`
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -96,7 +95,7 @@ func (a *Admin) changeBoard(ctx context.Context, op operation) (api.Change, erro
 	}
 	a.peers.GossipRecords(state.BytesOf(records))
 	holders := a.peers.HandOver(ctx, base, reached)
-	warnings = append(warnings, describeChange(&change, a.state.View().Full, records, holders)...)
+	warnings = append(warnings, a.describeChange(ctx, &change, records, holders)...)
 	change.Warnings, change.Problems = a.env.Word(warnings)
 	return change, nil
 }
@@ -181,33 +180,4 @@ func counter(ctx context.Context, verb string) func(done, total int) {
 			part.Note(ctx, "%s %d of %d stages", verb, done, total)
 		}
 	}
-}
-
-// describeChange fills in what was written and who holds it, and returns the warnings that follow from that.
-func describeChange(change *api.Change, b *board.Board, records []*board.Record, holders []board.Node) (warnings []error) {
-	change.Spread = describe.Spread(b, b.Current().Epoch, holders)
-	holds := describe.Among(holders)
-	for _, record := range records {
-		e := b.Entry(record.CID())
-		change.Records = append(change.Records, e.CID.String())
-		if e.Stage != nil {
-			change.Dealt = append(change.Dealt, describe.Stage(b, e.Stage))
-		}
-		if missing := change.Spread.Missing; len(e.Retires.Nodes) > 0 && len(missing) > 0 {
-			warnings = append(warnings, fault.Because(reason.NotInForce, api.Fields{},
-				"the retirement of a node binds only the members that hold it; it is not yet in force at %s", strings.Join(missing, ", ")))
-		}
-		for _, context := range e.Retires.Stages {
-			s := b.StageOf(context)
-			q := b.QuorumOf(s)
-			r := api.Retirement{Stage: s.Name, Version: s.Version, CID: s.CID.String(), Needed: q.FewestToLock(), InForce: q.InForce(holds)}
-			for _, id := range q.Holders() {
-				if holds(id) {
-					r.Holders++
-				}
-			}
-			change.Retired = append(change.Retired, r)
-		}
-	}
-	return warnings
 }

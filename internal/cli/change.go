@@ -67,6 +67,10 @@ func printRetirements(w io.Writer, change api.Change) {
 		writeLine(w, "Of %d retirements, %d are in force.", len(retired), len(retired)-len(weak))
 		shown = weak[:min(len(weak), manyRetirements)]
 	}
+	one, many := "member holds", "members hold"
+	if len(change.Pinned) > 0 {
+		one, many = "member heeds", "members heed"
+	}
 	for _, r := range shown {
 		force := "in force"
 		if !r.InForce {
@@ -78,7 +82,7 @@ func printRetirements(w io.Writer, change api.Change) {
 			old = "the old record of "
 		}
 		writeLine(w, "The retirement of %s%q version %d is %s: %s it, and it takes %d.", old, r.Stage, r.Version, force,
-			count(r.Holders, "member holds", "members hold"), r.Needed)
+			count(r.Holders, one, many), r.Needed)
 	}
 	if hidden := len(weak) - manyRetirements; hidden > 0 {
 		fmt.Fprintf(w, "%s not yet in force.\n", count(hidden, "more is", "more are"))

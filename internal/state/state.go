@@ -74,8 +74,8 @@ type View struct {
 	Restored bool
 	// Hearing is set from a restore until the board is known to be current, which can be long after Restored ends.
 	Hearing *Hearing
-	Ledger   round.Ledger
-	Config   config.Config
+	Ledger  round.Ledger
+	Config  config.Config
 	// Versions holds what other nodes were last seen to run.
 	Versions map[keys.ID]Version
 

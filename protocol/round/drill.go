@@ -38,7 +38,7 @@ func (m Member) Obstacle(id board.CID, held Holding) Why {
 	}
 	stage := m.Board.Stage(id)
 	switch {
-	case stage == nil && m.whole().Holds(id):
+	case !m.Board.Holds(id) && m.whole().Holds(id):
 		return Pinned
 	case stage == nil:
 		return NoStage
