@@ -51,7 +51,14 @@ func New(env *part.Env, s *state.State, peers *peering.Peers, requester Requeste
 }
 
 func (a *Admin) takeTurn(ctx context.Context) error {
-	if v := a.state.View(); !v.IsDealer() {
+	if err := a.state.View().Replaced(); err != nil {
+		return err
+	}
+	return a.takeTurnEvenIfReplaced(ctx)
+}
+
+func (a *Admin) takeTurnEvenIfReplaced(ctx context.Context) error {
+	if v := a.state.View(); !v.IsDealer() && v.Replaced() == nil {
 		name := v.Full.NameOf(a.env.ID())
 		return fault.Input.Because(reason.NotDealer, api.Fields{Node: name}, "only the dealer can do that, and this home is that of %s", name)
 	}
@@ -63,7 +70,7 @@ func (a *Admin) takeTurn(ctx context.Context) error {
 
 // Warnings says what the dealer's operator should know.
 func (a *Admin) Warnings(v *state.View) ([]error, error) {
-	if !v.IsDealer() {
+	if !v.IsDealer() && v.Replaced() == nil {
 		return nil, nil
 	}
 	var warnings []error
@@ -73,6 +80,9 @@ func (a *Admin) Warnings(v *state.View) ([]error, error) {
 	seeds, err := a.seeds.files.Names()
 	if len(seeds) > 0 {
 		warn(reason.HoldsShareSeed, "this home holds a share seed, and can open every secret dealt from it without the members")
+	}
+	if !v.IsDealer() {
+		return warnings, err
 	}
 	if open := len(a.requester.OpenRounds()); open > 0 {
 		warn(reason.HoldsOpenRounds, "this home has %s, and can collect what is approved for them", describe.Count(open, "open round"))

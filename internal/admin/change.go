@@ -107,7 +107,7 @@ func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []
 	if len(v.Pins) > 0 {
 		return nil, nil, fault.Refused.Because(reason.DealerPinned, api.Fields{}, "this board is pinned, and a dealer writes only on the whole board")
 	}
-	if err := cmp.Or(v.NeedsUpgrade(), refuseUnadopted(v)); err != nil {
+	if err := cmp.Or(v.Replaced(), v.NeedsUpgrade(), refuseUnadopted(v)); err != nil {
 		return nil, nil, err
 	}
 	epoch := v.Board.Current().CID

@@ -17,12 +17,15 @@ import (
 // Forget erases all that lets this home open a stage without the members.
 func (o Operations) Forget(ctx context.Context, _ api.None) (api.Forgotten, error) {
 	a := o.a
-	if err := a.takeTurn(ctx); err != nil {
+	if err := a.takeTurnEvenIfReplaced(ctx); err != nil {
 		return api.Forgotten{}, err
 	}
 	defer a.turn.Leave()
 	// The members know of rounds that an earlier copy of this home has opened.
-	reached := a.peers.SyncAll(ctx)
+	var reached []board.Node
+	if a.state.View().IsDealer() {
+		reached = a.peers.SyncAll(ctx)
+	}
 	if err := a.seeds.checkErasable(a.state.View()); err != nil {
 		return api.Forgotten{}, fault.Refused.Errorf("nothing was erased, because %w", err)
 	}
@@ -37,6 +40,9 @@ func (o Operations) Forget(ctx context.Context, _ api.None) (api.Forgotten, erro
 	// An open round holds approvals, and its key would collect them.
 	if forgotten.Rounds, err = a.requester.Disown(); err != nil {
 		return api.Forgotten{}, err
+	}
+	if !a.state.View().IsDealer() { // no member answers a dealer that was replaced
+		return forgotten, nil
 	}
 	forgotten.Untold = a.tellOfEnds(ctx, reached)
 

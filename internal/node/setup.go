@@ -65,8 +65,10 @@ func Found(h home.Home, seed keys.Seed, cfg config.Config, name string, cardFile
 type Invitation struct {
 	Group, GroupName string
 	Dealer           api.Node
-	Members          []api.Member
-	Stages           int
+	// Council is the council's quorum, or empty.
+	Council string
+	Members []api.Member
+	Stages  int
 	// Self is the seed's place on the board, and Addrs are those of its card.
 	Self  api.Node
 	Addrs []string
@@ -94,7 +96,11 @@ func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, erro
 		}
 	}
 	self, _ := b.Node(identity.ID())
+	if err := state.Replaced(b, identity.ID()); err != nil {
+		return nil, fault.Refused.Because(reason.JoinReplaced, api.Fields{}, "%s", err.Error())
+	}
 	switch current := b.Current(); {
+	case b.InCouncil(identity.ID()) && b.Role(identity.ID()) == board.Outsider: // it may be needed to replace the thief who retired it
 	case b.Retired(identity.ID()):
 		return nil, fault.Refused.Because(reason.JoinRetired, api.Fields{Node: self.Name}, "this node, %s, was retired from the group for good", self.Name)
 	case b.Role(identity.ID()) == board.Outsider && !b.Understood():
@@ -110,7 +116,8 @@ func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, erro
 	return &Invitation{
 		Group: b.Group().String(), GroupName: text.Escape(b.Name()), Stages: b.LiveCount(),
 		Dealer: describe.Node(b, b.Dealer()), Members: describe.Members(b, nil), Self: describe.Node(b, self), Addrs: self.Addrs,
-		seed: seed, file: file, whole: whole,
+		Council: describe.CouncilQuorum(b),
+		seed:    seed, file: file, whole: whole,
 	}, nil
 }
 
@@ -149,10 +156,13 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 }
 
 // DoubtLeftovers makes a board that is still in the home wait for a sync, like
-// any that is restored: it may be as old as the file.
+// any that is restored: it may be as old as the file. It also loses its consents.
 func (inv *Invitation) DoubtLeftovers(h home.Home) error {
-	if !state.HasBoard(h) || inv.whole.Board.Role(inv.seed.Identity().ID()) == board.Client {
+	if !state.HasBoard(h) {
 		return nil
+	}
+	if err := state.ForgetConsents(h); err != nil || inv.whole.Board.Role(inv.seed.Identity().ID()) == board.Client {
+		return err
 	}
 	return state.MarkRestored(h)
 }

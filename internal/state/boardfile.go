@@ -10,6 +10,7 @@ import (
 	"msssd/internal/carfile"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
+	"msssd/internal/store"
 	"msssd/protocol/board"
 )
 
@@ -54,12 +55,16 @@ func Assemble(raws [][]byte) (Whole, error) {
 		return Whole{}, err
 	}
 	intake := b.Take(raws)
-	if len(intake.Refused) > 0 {
+	if i := slices.IndexFunc(intake.Refused, isOtherChain); i >= 0 {
+		return Whole{}, fault.Because(reason.TwoChains, api.Fields{}, "it holds two histories of the council (%w)", intake.Refused[i])
+	} else if len(intake.Refused) > 0 {
 		return Whole{}, intake.Refused[0]
 	}
 	_, err = pinned(intake.Board, nil)
 	return Whole{intake.Board, byCID(raws)}, err
 }
+
+func isOtherChain(err error) bool { return errors.Is(err, board.ErrOtherChain) }
 
 // recordFault gives the exit code of a record that came in a file and is refused.
 func recordFault(err error) error {
@@ -83,10 +88,34 @@ func (s *State) Import(file api.File) (records int, added [][]byte, err error) {
 	if !slices.ContainsFunc(blocks, func(block []byte) bool { return board.CIDOf(block) == group }) {
 		return 0, nil, fault.Input.Because(reason.FileOfAnotherGroup, api.Fields{Path: file.Name}, "%s is the board of another group, not of %s", file.Name, group)
 	}
-	if added, err = s.receive(blocks, true); IsInvalid(err) {
+	if added, err = s.takeFile(blocks); IsInvalid(err) {
 		err = fmt.Errorf("%s: %w; nothing was imported", file.Name, recordFault(err))
 	}
 	return len(blocks), added, err
+}
+
+// takeFile stores a file's records, unless one is refused. It passes over void
+// ones once the operator has consented: every export has them.
+func (s *State) takeFile(raws [][]byte) ([][]byte, error) {
+	s.boardMu.Lock()
+	defer s.boardMu.Unlock()
+	v := s.View()
+	intake := v.Full.Take(raws)
+	if i := slices.IndexFunc(intake.Refused, isOtherChain); i >= 0 {
+		s.noteRefusedLinks(intake.Refused, "a file")
+		return nil, Invalid(fault.Because(reason.OtherChain, api.Fields{}, "%w", intake.Refused[i]))
+	} else if len(intake.Refused) > 0 {
+		return nil, Invalid(intake.Refused[0])
+	}
+	full, added := intake.Board, intake.Added
+	counted := slices.DeleteFunc(slices.Clone(intake.Records), func(r *board.Record) bool { return full.IsVoid(r.CID()) })
+	if len(counted) < len(added) && !full.SeeksVoid(v.Consents) {
+		var err error
+		if full, added, err = v.Full.With(counted...); err != nil {
+			return nil, Invalid(err)
+		}
+	}
+	return s.extend(full, added, BytesOf(intake.Records), store.Received)
 }
 
 // Export returns some records and their ancestors as a board file; with none
@@ -97,7 +126,7 @@ func (s *State) Export(at []board.CID) ([]byte, error) {
 		return nil, badPin(err)
 	}
 	var car bytes.Buffer
-	err = carfile.Write(&car, digests(b.Heads()), func(yield func([]byte, error) bool) {
+	err = carfile.Write(&car, digests(slices.Concat(b.Heads(), b.VoidHeads())), func(yield func([]byte, error) bool) {
 		for _, e := range b.Entries() {
 			if !yield(s.records.Raw(e.CID)) {
 				return

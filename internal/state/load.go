@@ -53,6 +53,9 @@ func (s *State) load(v *View) error {
 		return err
 	}
 	s.loadVersions(v)
+	v.Consents = loadList[board.Consent](s, "the operator's consents, so none counts", s.records.Consents)
+	v.refusedLinks = loadList[refusedLink](s, "the links that were refused", s.records.RefusedLinks)
+	v.weighConsents()
 	s.loadHearing(v)
 	return s.loadLedger(v)
 }
@@ -75,8 +78,8 @@ func (s *State) loadBoard(v *View) (err error) {
 			doubted = append(doubted, doubtful{store.Record{ID: id, Summary: bytes.Clone(summary), Origin: origin}, e, err})
 		default:
 			entries = append(entries, e)
-			dealer = dealer || e.Genesis != nil && e.Genesis.Dealer.ID() == s.env.ID()
 		}
+		dealer = dealer || err != nil || appoints(e, s.env.ID())
 		if dealer && origin != store.Written {
 			v.Foreign[id] = origin
 		}
@@ -85,6 +88,7 @@ func (s *State) loadBoard(v *View) (err error) {
 	if err != nil {
 		return err
 	}
+	entries, doubted = narrowDoubt(entries, doubted)
 	if v.Full, err = board.Load(entries); err != nil {
 		return fault.Because(reason.BoardIncomplete, api.Fields{Path: path}, "%s is damaged (%w)", path, err)
 	}
@@ -92,8 +96,10 @@ func (s *State) loadBoard(v *View) (err error) {
 		if v.Full, err = s.rejudge(v.Full, doubted); err != nil {
 			return err
 		}
-		maps.DeleteFunc(v.Foreign, func(id board.CID, _ store.Origin) bool { return !v.Full.Holds(id) })
 	}
+	maps.DeleteFunc(v.Foreign, func(id board.CID, _ store.Origin) bool {
+		return !v.IsDealer() || !v.Full.Holds(id) || !signedAsDealer(v.Full, v.Full.Entry(id), s.env.ID())
+	})
 	settings, err := s.records.Settings()
 	if err != nil {
 		return err
@@ -104,6 +110,11 @@ func (s *State) loadBoard(v *View) (err error) {
 	v.Pins, v.Restored = heldPins(v.Full, v.Pins, doubted), settings.Unsynced
 	v.Board, err = pinned(v.Full, v.Pins)
 	return err
+}
+
+// appoints reports whether a record makes a key the dealer.
+func appoints(e *board.Entry, id keys.ID) bool {
+	return e.Genesis != nil && e.Genesis.Dealer.ID() == id || e.Operation() == board.OpSuccession && e.Link.Succession.Dealer.ID() == id
 }
 
 func (s *State) loadLedger(v *View) (err error) {

@@ -12,23 +12,38 @@ import (
 	"msssd/protocol/board"
 )
 
-// Receive stores those of a peer's records that are valid or not understood, and
-// returns the bytes of the new ones. An error that IsInvalid is about one of the others.
-func (s *State) Receive(raws [][]byte) ([][]byte, error) { return s.receive(raws, false) }
+// Receive stores those of some records that count, and are valid or not understood.
+// It returns the bytes of the new ones. An error that IsInvalid is about one of the others.
+func (s *State) Receive(raws [][]byte) ([][]byte, error) {
+	added, refused, err := s.ReceiveFrom(Source{Name: "a peer"}, raws)
+	if err == nil && len(refused) > 0 {
+		err = Invalid(refused[0])
+	}
+	return added, err
+}
 
-func (s *State) receive(raws [][]byte, allOrNone bool) (added [][]byte, err error) {
+// Source is where records come from.
+type Source struct {
+	Name string
+	// BringsVoid says that void records are taken too, while the node seeks them.
+	BringsVoid bool
+}
+
+// ReceiveFrom is Receive, but says of each record that it refuses why.
+func (s *State) ReceiveFrom(from Source, raws [][]byte) (added [][]byte, refused []error, err error) {
 	// Verifying under the lock saves doing it again for each peer that sends the
 	// same page. A forger holds it for one message's worth of signatures at most.
 	s.boardMu.Lock()
 	defer s.boardMu.Unlock()
-	intake := s.View().Full.Take(raws)
-	if len(intake.Refused) == 0 || !allOrNone {
-		added, err = s.extend(intake.Board, intake.Added, BytesOf(intake.Records), store.Received)
+	v := s.View()
+	take := v.Full.TakeCounted
+	if from.BringsVoid && v.SeeksVoid() {
+		take = v.Full.Take
 	}
-	if err == nil && len(intake.Refused) > 0 {
-		err = Invalid(intake.Refused[0])
-	}
-	return added, err
+	intake := take(raws)
+	s.noteRefusedLinks(intake.Refused, from.Name)
+	added, err = s.extend(intake.Board, intake.Added, BytesOf(intake.Records), store.Received)
+	return added, intake.Refused, err
 }
 
 // Write stores what this dealer signed on top of base, if that is still the board.
@@ -58,16 +73,10 @@ func (s *State) extend(full *board.Board, added []*board.Entry, raws [][]byte, o
 		return nil, err
 	}
 	before := s.View()
-	foreign := before.Foreign
-	if before.IsDealer() && origin != store.Written {
-		foreign = maps.Clone(foreign)
-		for _, e := range added {
-			foreign[e.CID] = origin
-		}
-		s.env.Log.Warn(s.env.Explain(fault.Because(reason.Unadopted, api.Fields{}, "the board has records that this dealer did not write")), "records", len(added))
-	}
+	foreign := s.foreignAfter(full, added, origin)
 	s.update(func(v *View) {
 		v.Full, v.Foreign = full, foreign
+		v.weighConsents()
 		if len(v.Pins) == 0 {
 			v.Board = full
 		}
@@ -76,12 +85,34 @@ func (s *State) extend(full *board.Board, added []*board.Entry, raws [][]byte, o
 	if err := s.View().NeedsUpgrade(); err != nil && before.Board.Understood() {
 		s.env.Log.Error(s.env.Explain(err))
 	}
+	if full.Dealer().ID() != before.Full.Dealer().ID() {
+		s.env.Log.Warn("the council has appointed a new dealer", "name", full.Dealer().Name, "key", full.Dealer().ID().Short())
+	}
 	s.boardChanged(added)
 	news := make([][]byte, len(stored))
 	for i, r := range stored {
 		news[i] = r.Raw
 	}
 	return news, nil
+}
+
+// foreignAfter returns what View.Foreign holds once the added entries have made the board full.
+func (s *State) foreignAfter(full *board.Board, added []*board.Entry, origin store.Origin) map[board.CID]store.Origin {
+	if full.Dealer().ID() != s.env.ID() {
+		return nil
+	}
+	foreign := s.View().Foreign
+	strange := slices.DeleteFunc(slices.Clone(added), func(e *board.Entry) bool { return origin == store.Written || !signedAsDealer(full, e, s.env.ID()) })
+	if len(strange) == 0 {
+		return foreign
+	}
+	more := make(map[board.CID]store.Origin, len(foreign)+len(strange))
+	maps.Copy(more, foreign)
+	for _, e := range strange {
+		more[e.CID] = origin
+	}
+	s.env.Log.Warn(s.env.Explain(fault.Because(reason.Unadopted, api.Fields{}, "the board has records that this dealer did not write")), "records", len(strange))
+	return more
 }
 
 // BytesOf returns the bytes of each record.

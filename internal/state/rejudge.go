@@ -21,6 +21,33 @@ type doubtful struct {
 	unreadable error
 }
 
+// narrowDoubt leaves only the void records in doubt, if a succession has voided
+// all that was not understood: no record that counts descends from those. Else
+// one record of a thief's would slow every start for good.
+func narrowDoubt(sure []*board.Entry, doubted []doubtful) ([]*board.Entry, []doubtful) {
+	unreadable := func(r doubtful) bool { return r.entry == nil }
+	if slices.ContainsFunc(doubted, unreadable) || len(doubted) == 0 {
+		return sure, doubted
+	}
+	all := slices.Clone(sure)
+	for _, r := range doubted {
+		all = append(all, r.entry)
+	}
+	b, err := board.Load(all)
+	if err != nil || !b.Understood() {
+		return sure, doubted
+	}
+	var void []doubtful
+	for _, r := range doubted {
+		if b.IsVoid(r.ID) {
+			void = append(void, r)
+		} else {
+			sure = append(sure, r.entry)
+		}
+	}
+	return sure, void
+}
+
 // rejudge adds to b those of the records, in their stored order, that are valid or not understood.
 func (s *State) rejudge(b *board.Board, records []doubtful) (*board.Board, error) {
 	for rest := records; len(rest) > 0; {

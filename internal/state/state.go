@@ -68,7 +68,7 @@ type View struct {
 	// Full is every record held, and Board those that count: the same, unless pinned.
 	Full, Board *board.Board
 	Pins        []board.CID
-	// Foreign holds, at the dealer, the origin of each record that it did not write.
+	// Foreign holds, at the dealer, the origin of each record of its tenure that it did not write.
 	Foreign map[board.CID]store.Origin
 	// Restored says that the board came from a backup, and may lack retirements.
 	Restored bool
@@ -78,9 +78,13 @@ type View struct {
 	Config  config.Config
 	// Versions holds what other nodes were last seen to run.
 	Versions map[keys.ID]Version
+	// Consents are what the operator has let successions void.
+	Consents []board.Consent
 
-	identity *keys.Identity
-	outdated chan struct{}
+	unconsented  *unconsented // nil while no record is void
+	refusedLinks []refusedLink
+	identity     *keys.Identity
+	outdated     chan struct{}
 }
 
 // View returns the current snapshot.
@@ -106,7 +110,7 @@ func (v *View) IsDealer() bool { return v.Full.Dealer().ID() == v.identity.ID() 
 
 // Member returns the state machine that decides on this view.
 func (v *View) Member() round.Member {
-	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Full, Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored}
+	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Full, Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored, Guard: v.guard()}
 }
 
 // ownRule adds up every rule of the config that covers a name.

@@ -19,10 +19,18 @@ func (v *View) NeedsUpgrade() error {
 
 // Warnings says what an operator should know about the board itself.
 func (v *View) Warnings() (warnings []error) {
-	if err := v.NeedsUpgrade(); err != nil {
-		warnings = append(warnings, err)
+	for _, err := range []error{v.NeedsUpgrade(), v.otherChain(), v.needsConsent()} {
+		if err != nil {
+			warnings = append(warnings, err)
+		}
 	}
-	if v.Board.Role(v.identity.ID()) == board.Outsider {
+	switch self := v.identity.ID(); {
+	case v.Board.Role(self) != board.Outsider:
+	case v.Replaced() != nil:
+		warnings = append(warnings, v.Replaced())
+	case v.Full.InCouncil(self):
+		warnings = append(warnings, fault.Because(reason.OnlyInCouncil, api.Fields{}, "this node is no longer on the roster, but still sits on the council"))
+	default:
 		warnings = append(warnings, fault.Because(api.OffRoster, api.Fields{}, "this node is no longer on the roster, and the group shuts it out"))
 	}
 	if len(v.Pins) > 0 {

@@ -27,9 +27,11 @@ func (b *Board) optional(key string) (raw []byte, err error) {
 }
 
 // SetVersions stores what the node has seen of its peers' releases. A read-only Board drops it.
-func (b *Board) SetVersions(raw []byte) error {
+func (b *Board) SetVersions(raw []byte) error { return b.setOptional(versionsKey, raw) }
+
+func (b *Board) setOptional(key string, raw []byte) error {
 	if b.file.readOnly {
 		return nil
 	}
-	return b.file.update(func(tx *bolt.Tx) error { return putMeta(tx, versionsKey, raw) })
+	return b.file.update(func(tx *bolt.Tx) error { return putMeta(tx, key, raw) })
 }

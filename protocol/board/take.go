@@ -17,9 +17,21 @@ type Intake struct {
 	// Added lists the new entries, parents first, and Records their records.
 	Added   []*Entry
 	Records []*Record
-	// Refused says why each of the others is invalid, or an orphan.
+	// Refused says why each of the others is invalid, or an orphan. Each is a *[Refusal].
 	Refused []error
 }
+
+// Refusal says why a board did not take a record.
+type Refusal struct {
+	Record CID
+	// Parents are those that the record claims, and may be unverified.
+	Parents []CID
+	Err     error
+}
+
+func (r *Refusal) Error() string { return fmt.Sprintf("record %s: %v", r.Record, r.Err) }
+
+func (r *Refusal) Unwrap() error { return r.Err }
 
 // Take verifies records from anywhere, in any order. It adds each that is valid
 // or not understood, whatever stands beside it, and void ones too.
@@ -56,12 +68,12 @@ func (b *Board) takeRaw(raws [][]byte, voidToo bool) Intake {
 	for _, o := range offers {
 		r, err := t.Board.verify(o)
 		if err == nil && !voidToo && t.Board.wouldBeVoid(r) {
-			err = ErrVoid
+			err = t.Board.refuseVoid(r)
 		}
 		if err == nil {
 			err = t.add(r)
 		}
-		t.note(o.id, err)
+		t.note(o.id, o.Body.Parents, err)
 	}
 	return t.done()
 }
@@ -86,7 +98,7 @@ func (b *Board) With(records ...*Record) (*Board, []*Entry, error) {
 	t := taking{Intake: Intake{Board: b}, start: b}
 	for _, r := range slices.SortedFunc(slices.Values(records), func(x, y *Record) int { return cmp.Compare(x.body.Height, y.body.Height) }) {
 		if !t.Board.Holds(r.cid) {
-			t.note(r.cid, t.add(r))
+			t.note(r.cid, r.body.Parents, t.add(r))
 		}
 	}
 	in := t.done()
@@ -105,6 +117,16 @@ func (b *Board) wouldBeVoid(r *Record) bool {
 		tenure++
 	}
 	return tenure < b.cut.tenure && len(parents) == len(r.body.Parents)
+}
+
+// refuseVoid tells a rival link from other void records, since operators must hear of it.
+func (b *Board) refuseVoid(r *Record) error {
+	if (r.body.Council != nil || r.body.Succession != nil) && !b.HasLink(r.body.LinkID()) {
+		if _, err := b.admit(r); errors.Is(err, ErrOtherChain) {
+			return err
+		}
+	}
+	return ErrVoid
 }
 
 // taking is an Intake in the making. Its Board is start until the first record is added.
@@ -149,9 +171,9 @@ func (t *taking) add(r *Record) (err error) {
 
 func (b *Board) insert(e *Entry) { b.apply(b.place(e, b.held(e.Parents))) }
 
-func (t *taking) note(id CID, refusal error) {
+func (t *taking) note(id CID, parents []CID, refusal error) {
 	if refusal != nil {
-		t.Refused = append(t.Refused, fmt.Errorf("record %s: %w", id, refusal))
+		t.Refused = append(t.Refused, &Refusal{id, parents, refusal})
 	}
 }
 

@@ -35,6 +35,7 @@ func rowFor(r api.Reason) row {
 		charterRow(r),
 		unwrapRow(r),
 		chainRow(r),
+		tenureRow(r),
 	)
 }
 
