@@ -68,6 +68,8 @@ type SealRequest struct {
 	Note string `json:"note"`
 	// For names the file's owners. If it is empty, a recipient's own stay.
 	For []string `json:"for"`
+	// Local skips the sync, for a caller that seals many files and has just had one.
+	Local bool `json:"local"`
 }
 
 // Recipient is an age recipient, and the charter to which it seals just now.

@@ -95,6 +95,26 @@ func (c *Client) VerifyAudit(ctx context.Context, request api.AuditHead) (api.Au
 	return socket.Call[api.AuditHead](ctx, (*socket.Caller)(c), operation.Route{Name: "audit/verify"}, &request)
 }
 
+// Safes lists the safes, each with all its charters.
+func (c *Client) Safes(ctx context.Context, request api.Query) ([]api.Safe, error) {
+	return socket.Call[[]api.Safe](ctx, (*socket.Caller)(c), operation.Route{Name: "safes"}, &request)
+}
+
+// Recipient returns the age recipient of a safe, if files can be sealed to it.
+func (c *Client) Recipient(ctx context.Context, request api.SealRequest) (api.Recipient, error) {
+	return socket.Call[api.Recipient](ctx, (*socket.Caller)(c), operation.Route{Name: "recipient"}, &request)
+}
+
+// Wrap seals the key of one age file to a safe, and begins no round.
+func (c *Client) Wrap(ctx context.Context, request api.WrapRequest) (api.Wrapped, error) {
+	return socket.Call[api.Wrapped](ctx, (*socket.Caller)(c), operation.Route{Name: "wrap"}, &request)
+}
+
+// Inspect describes the stanzas of a header that are for this group, and begins no round.
+func (c *Client) Inspect(ctx context.Context, request api.Header) ([]api.SealedFile, error) {
+	return socket.Call[[]api.SealedFile](ctx, (*socket.Caller)(c), operation.Route{Name: "inspect"}, &request)
+}
+
 // OfflineRequest makes a request to carry to the members by hand.
 func (c *Client) OfflineRequest(ctx context.Context, request api.RecoverRequest) (api.OfflineRequest, error) {
 	return socket.Call[api.OfflineRequest](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/request"}, &request)

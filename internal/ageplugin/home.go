@@ -20,11 +20,9 @@ type origin struct {
 // findHome returns MSSSD_HOME if that is set. Otherwise it returns the default
 // home or else the maker's, whichever is in the group.
 func findHome(o origin) (home.Home, error) {
-	// age starts plugins elsewhere, but a relative path means the user's directory.
-	followed := os.Chdir(fmt.Sprintf("/proc/%d/cwd", os.Getppid())) == nil
-	named := os.Getenv("MSSSD_HOME")
-	if named != "" && !filepath.IsAbs(named) && !followed {
-		return home.Home{}, fault.Input.Errorf("age runs plugins in another directory, so MSSSD_HOME must be an absolute path")
+	named, err := userPath("MSSSD_HOME")
+	if err != nil {
+		return home.Home{}, err
 	}
 	h, err := home.Locate("")
 	if err == nil {
@@ -36,10 +34,26 @@ func findHome(o origin) (home.Home, error) {
 	return h, err
 }
 
+// userPath returns the path in a variable. age starts plugins elsewhere, but a
+// relative path means the user's directory.
+func userPath(variable string) (string, error) {
+	followed := os.Chdir(fmt.Sprintf("/proc/%d/cwd", os.Getppid())) == nil
+	path := os.Getenv(variable)
+	if path != "" && !filepath.IsAbs(path) && !followed {
+		return "", fault.Input.Errorf("age runs plugins in another directory, so %s must be an absolute path", variable)
+	}
+	return path, nil
+}
+
+// notInGroup is the error for a home that is in another group, or in none.
+type notInGroup struct{ error }
+
+func (e notInGroup) Unwrap() error { return e.error }
+
 func checkGroup(h home.Home, o origin) error {
 	group, _, err := h.Group()
 	if err == nil && group != o.group {
-		return fault.Input.Errorf("%s holds no node of the group that keeps %q (%.100s); set MSSSD_HOME to a home that does", h.Dir, o.name, o.group)
+		return notInGroup{fault.Input.Errorf("%s holds no node of the group that keeps %s (%.100s); set MSSSD_HOME to a home that does", h.Dir, o.name, o.group)}
 	}
 	return err
 }

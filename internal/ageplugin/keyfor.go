@@ -9,11 +9,14 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/sealed"
 	"msssd/internal/text"
+	"msssd/protocol/board"
 )
 
 // A Key is an identity of this plugin, with the recipient that its file names.
-type Key struct{ recipient, identity string }
+// That of safes is for every recipient of its group.
+type Key struct{ recipient, group, identity string }
 
 // ReadKeys returns the keys in an identity file, or in several that were joined
 // into one. It passes over identities of other kinds. With an error it still
@@ -54,6 +57,9 @@ func newKey(recipient, line string) (Key, error) {
 	if err != nil {
 		return Key{}, errors.New("the identity is cut short or changed; copy the file again, without wrapping its lines")
 	}
+	if s, ok := parseSafeIdentity(data); ok {
+		return Key{group: s.Group, identity: s.String()}, nil
+	}
 	identity, err := tiedPointer(data)
 	if err != nil {
 		return Key{}, err
@@ -61,13 +67,14 @@ func newKey(recipient, line string) (Key, error) {
 	if _, err := age.ParseHybridRecipient(recipient); err != nil {
 		return Key{}, errors.New(`no whole "# recipient:" line stands above the identity; copy the file again, with its comments and without wrapping its lines`)
 	}
-	return Key{recipient, identity}, nil
+	return Key{recipient: recipient, identity: identity}, nil
 }
 
 // KeyFor returns the identity for a recipient, which asks for that key alone.
 func KeyFor(keys []Key, recipient string) (identity string, ok bool) {
+	safe, notSafe := sealed.ParsePointer(recipient)
 	for _, key := range keys {
-		if key.recipient == recipient {
+		if key.group == "" && key.recipient == recipient || notSafe == nil && key.group == board.CID(safe.Group).String() {
 			return key.identity, true
 		}
 	}

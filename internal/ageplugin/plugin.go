@@ -20,11 +20,16 @@ import (
 
 const usage = `age-plugin-msssd is run by age and sops, which look for it on PATH.
 
+  age --recipient "$(msssd safe recipient prod)" --output FILE
+  msssd safe identity > safes.id
+  age --decrypt --identity safes.id FILE
+
   msssd age keygen backups --threshold 3 > backups.id
   age --decrypt --identity backups.id FILE
   SOPS_AGE_KEY_CMD="msssd age key-for backups.id" sops decrypt FILE
 
-MSSSD_HOME         the node that asks
+MSSSD_HOME         the node that seals, or asks
+MSSSD_BOARD        a board export to seal from, with no home of the group
 MSSSD_AGE_REASON   the reason that approvers see
 MSSSD_AGE_TIMEOUT  how long to wait; 0 for ever
 `
@@ -56,8 +61,18 @@ func Main() int {
 	r := newRun(ctx, p)
 	defer r.close()
 	stages := &stageKeys{run: r, keyrings: map[string]*keyring{}}
-	p.HandleIdentity(func(data []byte) (age.Identity, error) { return stages.identity(data), nil })
-	p.HandleIdentityAsRecipient(func([]byte) (age.Recipient, error) {
+	safes := &safeKeys{run: r, failed: map[[32]byte]error{}}
+	p.HandleIdentity(func(data []byte) (age.Identity, error) {
+		if s, ok := parseSafeIdentity(data); ok {
+			return safes.identity(s), nil
+		}
+		return stages.identity(data), nil
+	})
+	p.HandleRecipient(r.recipient)
+	p.HandleIdentityAsRecipient(func(data []byte) (age.Recipient, error) {
+		if _, ok := parseSafeIdentity(data); ok {
+			return nil, errors.New("this file only decrypts; encrypt with -r and the recipient from `msssd safe recipient NAME`")
+		}
 		return nil, errors.New(`this file only decrypts; encrypt with -r and the age1pq1… on its "# recipient:" line`)
 	})
 	return p.Main()

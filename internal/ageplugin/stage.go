@@ -1,6 +1,8 @@
 package ageplugin
 
 import (
+	"strconv"
+
 	"filippo.io/age"
 
 	"msssd/api"
@@ -38,7 +40,7 @@ func (s *stageKeys) keyring(p Pointer) (*keyring, error) {
 	if err != nil {
 		return nil, err
 	}
-	node, err := s.run.node(origin{group: p.Group, maker: string(p.Home), name: p.Stage})
+	node, err := s.run.node(origin{group: p.Group, maker: string(p.Home), name: strconv.Quote(p.Stage)})
 	if err != nil {
 		return nil, err
 	}

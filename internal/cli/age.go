@@ -85,7 +85,8 @@ func (a *app) ageKeyForCommand() *cobra.Command {
 		Long: `SOPS runs this as its key command, once for each recipient of a file, and names
 the recipient in SOPS_AGE_RECIPIENT. It prints the one identity whose "# recipient:"
 line matches, tied to that version of its stage, or nothing. It asks no member and
-prints no secret. After a rotation, give it the old identity file and the new one.`,
+prints no secret. After a rotation, give it the old identity file and the new one.
+The file from "msssd safe identity" fits the recipient of every safe of its group.`,
 		Example: `  export SOPS_AGE_KEY_CMD="msssd age key-for $PWD/backups.id $PWD/prod.id"
   sops decrypt secrets.enc.yaml`,
 		Args: arguments(1, -1),

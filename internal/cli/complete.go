@@ -44,6 +44,8 @@ func (a *app) argumentCompletion(cmd *cobra.Command) cobra.CompletionFunc {
 		from = nodeNames("member")
 	case path == "dealer client remove":
 		from = nodeNames("client")
+	case path == "safe recipient":
+		from = safeNames
 	case path == "testnet start" || path == "testnet stop":
 		return completeTestnetHomes
 	case placeholder == "":
@@ -90,11 +92,13 @@ func (a *app) flagCompletion(flag *pflag.Flag) cobra.CompletionFunc {
 		return a.complete(stageNames, "")
 	case "env":
 		return a.complete(stageNames, "=")
+	case "to":
+		return a.complete(safeNames, "")
 	case "version":
 		return a.complete(stageVersions, "")
 	case "from", "remove":
 		return a.complete(nodeNames("member"), ",")
-	case "allow", "requester":
+	case "allow", "for", "requester":
 		return a.complete(nodeNames(""), ",")
 	case "scheme":
 		return fixed("1", "2", "3", "4")

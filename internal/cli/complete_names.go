@@ -65,6 +65,14 @@ func stageNames(ctx context.Context, node *client.Client, _ []string) (found []c
 	return found
 }
 
+func safeNames(ctx context.Context, node *client.Client, _ []string) (found []candidate) {
+	list, _ := node.Safes(ctx, localOnly)
+	for _, s := range list {
+		found = append(found, candidate{s.Name, s.Quorum})
+	}
+	return found
+}
+
 func stageVersions(ctx context.Context, node *client.Client, args []string) (found []candidate) {
 	list, _ := node.Stages(ctx, localOnly)
 	for _, s := range list {

@@ -23,6 +23,7 @@ import (
 	"msssd/internal/peering"
 	"msssd/internal/reason"
 	"msssd/internal/requester"
+	"msssd/internal/sealer"
 	"msssd/internal/state"
 	"msssd/internal/wire"
 	"msssd/internal/work"
@@ -50,6 +51,7 @@ type (
 	requesterOperations = requester.Operations
 	adminOperations     = admin.Operations
 	peeringOperations   = peering.Operations
+	sealerOperations    = sealer.Operations
 )
 
 // Node is one open home. It is safe for concurrent use, and has no lock of its own.
@@ -58,6 +60,7 @@ type Node struct {
 	requesterOperations
 	adminOperations
 	peeringOperations
+	sealerOperations
 
 	env       *part.Env
 	state     *state.State
@@ -88,6 +91,7 @@ func Open(opts Options) (*Node, error) {
 	n.admin = admin.New(env, s, n.peers, n.requester)
 	n.memberOperations, n.requesterOperations = n.member.Operations(), n.requester.Operations()
 	n.adminOperations, n.peeringOperations = n.admin.Operations(), n.peers.Operations()
+	n.sealerOperations = sealer.New(env, s, n.peers)
 	if env.Daemon {
 		if err := n.start(); err != nil {
 			return nil, errors.Join(err, n.Close())

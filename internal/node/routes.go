@@ -27,6 +27,11 @@ func (n *Node) Operations() []op.Operation {
 		op.New("audit", "Audit returns one page of the audit log.", n.Audit),
 		op.New("audit/verify", "VerifyAudit checks the audit chain, and returns its head.", n.VerifyAudit),
 
+		op.New("safes", "Safes lists the safes, each with all its charters.", n.Safes),
+		op.New("recipient", "Recipient returns the age recipient of a safe, if files can be sealed to it.", n.Recipient),
+		op.New("wrap", "Wrap seals the key of one age file to a safe, and begins no round.", n.Wrap),
+		op.New("inspect", "Inspect describes the stanzas of a header that are for this group, and begins no round.", n.Inspect),
+
 		op.New("offline/request", "OfflineRequest makes a request to carry to the members by hand.", n.OfflineRequest),
 		op.New("offline/answer", "OfflineAnswer answers a request that came by hand.", n.OfflineAnswer),
 		op.New("offline/finish", "OfflineFinish recovers a secret from the answers that came back by hand.", n.OfflineFinish),

@@ -20,7 +20,8 @@ const (
 	introPrefix = "age-encryption.org/"
 	intro       = introPrefix + "v1\n"
 
-	minPayload = 16 + 16 // the nonce, and the tag of an empty chunk
+	chunkSize  = 64 << 10 // age's
+	minPayload = 16 + 16  // the nonce, and the tag of an empty chunk
 	// readAhead is how much of the payload is read with the header, so that
 	// the faults of a small file show before anybody is asked for its key.
 	readAhead = 64 << 10
@@ -144,6 +145,16 @@ func (f *File) Decrypt(fileKey []byte) (io.Reader, error) {
 		return nil, damaged(fault.Unverified, "its header fails its MAC, so it was edited")
 	}
 	return &payload{plaintext: plaintext, source: f.source}, nil
+}
+
+// DecryptTo writes the plaintext to dst, which the caller must discard after an error.
+func (f *File) DecryptTo(dst io.Writer, fileKey []byte) error {
+	plaintext, err := f.Decrypt(fileKey)
+	if err != nil {
+		return err
+	}
+	_, err = io.CopyBuffer(dst, plaintext, make([]byte, chunkSize))
+	return err
 }
 
 type payload struct {

@@ -7,6 +7,8 @@ import (
 	"msssd/crypto/seal"
 )
 
+const postQuantum = "postquantum"
+
 // Recipient seals file keys to one charter. It is an [age.RecipientWithLabels],
 // and may seal any number of files, each of which gets an id of its own.
 type Recipient struct {
@@ -38,5 +40,5 @@ func (r *Recipient) Wrap(fileKey []byte) ([]*age.Stanza, error) {
 // this one that a quantum computer could break.
 func (r *Recipient) WrapWithLabels(fileKey []byte) ([]*age.Stanza, []string, error) {
 	stanzas, err := r.Wrap(fileKey)
-	return stanzas, []string{"postquantum"}, err
+	return stanzas, []string{postQuantum}, err
 }

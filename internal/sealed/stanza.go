@@ -97,6 +97,8 @@ func describe(types []string) string {
 			words = append(words, "an age key")
 		case "mlkem768x25519":
 			words = append(words, "a post-quantum age key")
+		case Name:
+			words = append(words, "another safe")
 		case "scrypt":
 			words = append(words, "a passphrase")
 		case "ssh-ed25519", "ssh-rsa":

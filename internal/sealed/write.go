@@ -3,6 +3,7 @@ package sealed
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"io"
 
 	"filippo.io/age"
@@ -34,7 +35,9 @@ func encrypt(dst io.Writer, plaintext io.Reader, recipients []age.Recipient) err
 	var header bytes.Buffer
 	out := &struct{ io.Writer }{&header}
 	payload, err := age.Encrypt(out, recipients...)
-	if err != nil {
+	if remote, ok := errors.AsType[remoteError](err); ok {
+		return remote.error
+	} else if err != nil {
 		return fault.Input.Wrap(err)
 	}
 	if _, err := age.ExtractHeader(bytes.NewReader(header.Bytes())); err != nil {

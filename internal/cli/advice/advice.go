@@ -26,6 +26,7 @@ func rowFor(r api.Reason) row {
 	return cmp.Or(
 		protocolRow(r),
 		sealedRow(r),
+		sealerRow(r),
 		nodeRow(r),
 		doubtRow(r),
 		homeRow(r),
