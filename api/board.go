@@ -124,6 +124,10 @@ type Drill struct {
 	Members   []MemberState `json:"members"`
 	// LimitedBy names the stage that Margin comes from, if that is one that this stage follows.
 	LimitedBy string `json:"limited_by,omitzero"`
+	// Charter is the id of a safe's charter, if Stage and Version name one. Threshold is then only
+	// the fewest holders that could do, and Missing says who must still be ready, if anybody.
+	Charter string `json:"charter,omitzero"`
+	Missing string `json:"missing,omitzero"`
 }
 
 // Probe compares one other member with this node, before any sync between them.

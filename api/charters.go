@@ -22,3 +22,30 @@ type CreateSafeRequest struct {
 	// AllowUnseen writes the board's first charter although some member's version was never seen.
 	AllowUnseen bool `json:"allow_unseen"`
 }
+
+// Proposal is what a round asks its holders to endorse. An endorsement never expires.
+type Proposal struct {
+	ID string `json:"id"`
+	// Safe is set if it is a safe's next charter.
+	Safe *SafeChange `json:"safe,omitempty"`
+}
+
+// SafeChange is a proposed charter, beside those that it would follow.
+type SafeChange struct {
+	Old []Charter `json:"old"`
+	New Charter   `json:"new"`
+	// Keys are all that any of them names, by name.
+	Keys []KeyChange `json:"keys"`
+}
+
+// KeyChange is what a proposal does to one key.
+type KeyChange struct {
+	Name  string `json:"name"`
+	KeyID string `json:"key_id"`
+	// Old and New hold its roles: holder, allowed and unattended.
+	Old []string `json:"old"`
+	New []string `json:"new"`
+	// NameReused says that its name has also meant another key.
+	NameReused bool `json:"name_reused"`
+	Retired    bool `json:"retired"`
+}

@@ -37,9 +37,12 @@ type EndRequest struct {
 // RoundRef names a round by a unique prefix of its id.
 type RoundRef struct {
 	ID string `json:"id"`
+	// Proposal is the id of the proposal that the operator has read. Approve refuses a round about one without it.
+	Proposal string `json:"proposal,omitzero"`
 }
 
-// Request is a round that waits, as one node sees it.
+// Request is a round that waits, as one node sees it. For a sealed file or a proposal,
+// Stage and Version are those of the safe and its charter.
 type Request struct {
 	ID          string `json:"id"`
 	Stage       string `json:"stage"`
@@ -57,8 +60,14 @@ type Request struct {
 	Expires  time.Time `json:"expires"`
 	// ReleaseAt is the end of the delay.
 	ReleaseAt time.Time `json:"release_at,omitzero"`
-	// EarlierReleases are this member's latest releases of the stage to the same key.
+	// EarlierReleases are this member's latest releases to the same key: of the stage, or of any file of the safe.
 	EarlierReleases []time.Time `json:"earlier_releases"`
+	// File is the id of the sealed file asked for. Its Note and Owners are the sealer's own words.
+	File   string   `json:"file,omitempty"`
+	Note   string   `json:"note,omitempty"`
+	Owners []string `json:"owners,omitempty"`
+	// Proposal is what the round asks to have endorsed.
+	Proposal *Proposal `json:"proposal,omitempty"`
 }
 
 // VetoRequest casts or lifts a veto on the requester and stage of a round.
@@ -74,6 +83,8 @@ type Veto struct {
 	Requester string    `json:"requester"`
 	Author    string    `json:"author"`
 	Time      time.Time `json:"time"`
+	// Safe says that Stage is the name of a safe.
+	Safe bool `json:"safe,omitempty"`
 	// Spread is set in the result of casting or lifting it.
 	Spread *Spread `json:"spread,omitempty"`
 }
@@ -106,6 +117,10 @@ type AuditEntry struct {
 	RequesterID string `json:"requester_key_id"`
 	Reason      string `json:"reason"`
 	Detail      string `json:"detail"`
+	// File is the id of a sealed file, and Proposal that of a proposal. Stage is then the safe's name.
+	File     string `json:"file,omitempty"`
+	Note     string `json:"note,omitempty"` // the sealer's own words
+	Proposal string `json:"proposal,omitempty"`
 }
 
 // AuditHead is the end of the audit chain. In a request, Head is one saved
@@ -127,6 +142,8 @@ type OfflineAnswerRequest struct {
 	Request File `json:"request"`
 	// Approve is the operator's approval, and nothing else.
 	Approve bool `json:"approve"`
+	// Proposal is as in RoundRef. Without it, Approve does not endorse one.
+	Proposal string `json:"proposal,omitzero"`
 }
 
 // OfflineAnswer is this member's answer, whatever it says.
@@ -134,7 +151,7 @@ type OfflineAnswer struct {
 	Text     string    `json:"text"`
 	Requests []Request `json:"requests"` // what was asked
 	// Outcome is the worst over the chain: released, needs-approval, pending
-	// (for the delay or a sync), refused, faulty (the dealer's fault) or failed (an
+	// (for the delay or a sync), refused, faulty (the dealer's or the file's fault) or failed (an
 	// error after a release). Whatever it is, Text holds the shadow of each request
 	// whose state is released.
 	Outcome string `json:"outcome"`

@@ -21,7 +21,7 @@ func (c *Client) Stages(ctx context.Context, request api.Query) ([]api.Stage, er
 	return socket.Call[[]api.Stage](ctx, (*socket.Caller)(c), operation.Route{Name: "stages"}, &request)
 }
 
-// Drill finds out who could serve each stage, and recovers nothing.
+// Drill finds out who could serve each stage and open charter, and recovers nothing.
 func (c *Client) Drill(ctx context.Context, request api.DrillRequest) ([]api.Drill, error) {
 	return socket.Call[[]api.Drill](ctx, (*socket.Caller)(c), operation.Route{Name: "drill"}, &request)
 }

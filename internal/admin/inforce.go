@@ -26,7 +26,7 @@ func (a *Admin) describeChange(ctx context.Context, change *api.Change, records 
 	for i, record := range records {
 		entries[i] = b.Entry(record.CID())
 	}
-	change.Spread = describe.Spread(b, b.Current().Epoch, holders)
+	change.Spread = describe.Spread(b, b.Current().Epoch.Members, holders)
 	heeding, warnings := a.whoHeeds(ctx, change, entries, holders)
 	heeds := describe.Among(heeding)
 	for _, e := range entries {

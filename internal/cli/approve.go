@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -57,7 +59,7 @@ func printRequests(w io.Writer, requests []api.Request) {
 		}
 		writeLine(w, "%s  %s", api.ShortID(r.ID), requestState(r))
 		var about table
-		about.field("  stage", fmt.Sprintf("%s, version %d", r.Stage, r.Version))
+		subjectFields(&about, r)
 		about.field("  requester", fmt.Sprintf("%s, key id %s", r.Requester, shortKey(r.RequesterID)))
 		about.field("  reason", r.Reason)
 		about.field("  since", clockAndDistance(r.Since))
@@ -67,10 +69,57 @@ func printRequests(w io.Writer, requests []api.Request) {
 			about.field("  note", "clocks differ, so it is served for five minutes more, unless you deny it")
 		}
 		for _, released := range r.EarlierReleases {
-			about.field("  earlier", "released to this key on "+clockAndDistance(released))
+			about.field("  earlier", earlierRelease(r)+clockAndDistance(released))
 		}
 		about.print(w)
+		if r.Proposal != nil {
+			printProposal(w, *r.Proposal)
+		}
 	}
+}
+
+func subjectFields(about *table, r api.Request) {
+	named := fmt.Sprintf("%s, version %d", r.Stage, r.Version)
+	switch {
+	case r.File != "":
+		about.field("  safe", named)
+		about.field("  file", shortKey(r.File))
+		about.field("  note", sealersWords(r.Note))
+		about.field("  owners", strings.Join(r.Owners, ", "))
+	case r.Proposal != nil:
+		about.field("  proposal", fmt.Sprintf("%s (%s)", named, shortKey(r.Proposal.ID)))
+	default:
+		about.field("  stage", named)
+	}
+}
+
+// sealersWords marks a file's note, which nobody has checked.
+func sealersWords(note string) string {
+	if note == "" {
+		return ""
+	}
+	return `in the sealer's own words, "` + note + `"`
+}
+
+func earlierRelease(r api.Request) string {
+	switch {
+	case r.File != "":
+		return "released a file of this safe to this key on "
+	case r.Proposal != nil:
+		return "endorsed a proposal of this key on "
+	}
+	return "released to this key on "
+}
+
+// askedFor names the subject of a round in a sentence.
+func askedFor(r api.Request) string {
+	switch {
+	case r.File != "":
+		return fmt.Sprintf("file %s of %q", shortKey(r.File), r.Stage)
+	case r.Proposal != nil:
+		return fmt.Sprintf("proposal %s of %q", shortKey(r.Proposal.ID), r.Stage)
+	}
+	return strconv.Quote(r.Stage)
 }
 
 func requestState(r api.Request) string {
@@ -84,7 +133,13 @@ func requestState(r api.Request) string {
 }
 
 // A decision is what approve, deny and cancel do to a round.
-type decision func(*client.Client, context.Context, api.RoundRef) (api.Request, error)
+type decision func(cmd *cobra.Command, id string) (api.Request, error)
+
+func (a *app) deciding(operation func(*client.Client, context.Context, api.RoundRef) (api.Request, error)) decision {
+	return func(cmd *cobra.Command, id string) (api.Request, error) {
+		return call(cmd, a, operation, api.RoundRef{ID: id})
+	}
+}
 
 func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.Command {
 	return a.reporting(&cobra.Command{
@@ -94,12 +149,15 @@ func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.
 		Example: "  msssd requests\n  msssd " + name + " 7f3a",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			r, err := call(cmd, a, decide, api.RoundRef{ID: args[0]})
+			r, err := decide(cmd, args[0])
 			if err != nil {
 				return err
 			}
 			return a.report(r, func() {
-				a.sayf("%s round %s: %q for %s (key id %s).", done, api.ShortID(r.ID), r.Stage, r.Requester, shortKey(r.RequesterID))
+				a.sayf("%s round %s: %s for %s (key id %s).", done, api.ShortID(r.ID), askedFor(r), r.Requester, shortKey(r.RequesterID))
+				if r.Note != "" {
+					a.sayf("The file is, %s.", sealersWords(r.Note))
+				}
 				switch {
 				case name != "approve":
 				case r.State == "vetoed" || r.State == "blocked":
@@ -113,24 +171,30 @@ func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.
 }
 
 func (a *app) approveCommand() *cobra.Command {
-	return a.decisionCommand("approve", "Let this member release its shadow for one request", "Approved", (*client.Client).Approve)
+	var yes bool
+	cmd := a.decisionCommand("approve", "Let this member release its shadow for one request", "Approved",
+		func(cmd *cobra.Command, id string) (api.Request, error) { return a.approveOrEndorse(cmd, id, yes) })
+	cmd.Long += "\nA proposal is shown first, and endorsed only after a question."
+	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "endorse a proposal without the question")
+	return cmd
 }
 
 func (a *app) denyCommand() *cobra.Command {
-	return a.decisionCommand("deny", "Refuse this member's shadow for one request", "Denied", (*client.Client).Deny)
+	return a.decisionCommand("deny", "Refuse this member's shadow for one request", "Denied", a.deciding((*client.Client).Deny))
 }
 
 func (a *app) cancelCommand() *cobra.Command {
-	return a.decisionCommand("cancel", "Withdraw a request that this node made", "Cancelled", (*client.Client).Cancel)
+	return a.decisionCommand("cancel", "Withdraw a request that this node made", "Cancelled", a.deciding((*client.Client).Cancel))
 }
 
 func (a *app) vetoCommand() *cobra.Command {
 	var lift bool
 	cmd := &cobra.Command{
 		Use:   "veto ID",
-		Short: "Block a requester on a delayed stage, at every member",
+		Short: "Block a requester on a delayed stage or safe, at every member",
 		Long: `A veto blocks the round's requester on delayed stages of that name, new requests
-and later versions too, until its author lifts it or is retired.`,
+and later versions too, until its author lifts it or is retired. On a safe, it
+blocks every file.`,
 		Example: "  msssd veto 7f3a\n  msssd veto 7f3a --lift",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -176,7 +240,15 @@ func (a *app) printVetoes(vetoes []api.Veto) {
 	}
 	rows := table{{"ROUND", "STAGE", "REQUESTER", "VETOED BY", "TIME"}}
 	for _, v := range vetoes {
-		rows.row(api.ShortID(v.Round), v.Stage, v.Requester, v.Author, clock(v.Time))
+		rows.row(api.ShortID(v.Round), stageOrSafe(v.Stage, v.Safe), v.Requester, v.Author, clock(v.Time))
 	}
 	rows.print(a.stdout)
+}
+
+// stageOrSafe is a name in a column where most are those of stages.
+func stageOrSafe(name string, safe bool) string {
+	if safe {
+		return name + " (safe)"
+	}
+	return name
 }

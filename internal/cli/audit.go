@@ -32,7 +32,7 @@ func (a *app) auditCommand() *cobra.Command {
 			return a.report(entries, func() { a.printAudit(entries) })
 		},
 	}
-	cmd.Flags().StringVar(&query.Stage, "stage", "", "only the stage of this `NAME`")
+	cmd.Flags().StringVar(&query.Stage, "stage", "", "only the stage or safe of this `NAME`")
 	cmd.Flags().StringVar(&query.Requester, "requester", "", "only this requester, by `NAME` or key id")
 	cmd.Flags().Var(&since, "since", "only from this time on: 2030-01-31, 2030-01-31T12:00:00Z, or 7d for seven days ago")
 	cmd.Flags().Var(&until, "until", "only up to this time")
@@ -50,6 +50,15 @@ func (a *app) printAudit(entries []api.AuditEntry) {
 		var notes []string
 		if e.Detail != "" {
 			notes = append(notes, e.Detail)
+		}
+		if e.File != "" {
+			notes = append(notes, "file "+shortKey(e.File))
+		}
+		if e.Proposal != "" {
+			notes = append(notes, "proposal "+shortKey(e.Proposal))
+		}
+		if e.Note != "" {
+			notes = append(notes, "note: "+sealersWords(e.Note))
 		}
 		if e.Reason != "" {
 			notes = append(notes, "reason: "+e.Reason)

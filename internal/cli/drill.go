@@ -16,9 +16,10 @@ func (a *app) drillCommand() *cobra.Command {
 	var timeout span
 	cmd := &cobra.Command{
 		Use:   "drill [NAME...]",
-		Short: "Check that enough members could serve each stage",
+		Short: "Check that enough members could serve each stage and safe",
 		Long: `Each member checks its shadow and signs the result. No shadow leaves and nobody
-has to approve. The exit code is 3 if a stage is below its threshold.`,
+has to approve. The exit code is 3 if a stage is below its threshold, or an open
+charter of a safe is short of its quorum.`,
 		Example: "  msssd drill\n  msssd drill root-ca --timeout 1m",
 		Args:    arguments(0, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -55,13 +56,17 @@ func (a *app) printDrills(drills []api.Drill) {
 			if stages[member] == nil {
 				troubles = append(troubles, member)
 			}
-			stages[member] = append(stages[member], d.Stage)
+			stages[member] = append(stages[member], stageOrSafe(d.Stage, d.Charter != ""))
 		}
 		margin := fmt.Sprintf("%+d", d.Margin)
 		if d.LimitedBy != "" {
 			margin += " (of " + d.LimitedBy + ")"
 		}
-		rows.row(d.Stage, strconv.FormatUint(d.Version, 10), strconv.Itoa(d.Threshold),
+		threshold := strconv.Itoa(d.Threshold)
+		if d.Charter != "" {
+			threshold = "at least " + threshold
+		}
+		rows.row(stageOrSafe(d.Stage, d.Charter != ""), strconv.FormatUint(d.Version, 10), threshold,
 			fmt.Sprintf("%d of %d", d.Ready, len(d.Members)), margin, listed(ready))
 	}
 	rows.printFitted(a.stdout, screenWidth())
@@ -94,7 +99,7 @@ func shortfall(drills []api.Drill) error {
 			others = append(others, d.Stage)
 			continue
 		}
-		if d.Ready >= d.Threshold {
+		if d.Charter == "" && d.Ready >= d.Threshold {
 			before := "a stage that" // a daemon of the first release does not name it
 			if d.LimitedBy != "" {
 				before = strconv.Quote(d.LimitedBy) + ", which"
@@ -102,7 +107,11 @@ func shortfall(drills []api.Drill) error {
 			fmt.Fprintf(&message, "%q has enough members ready, but follows %s has not\n", d.Stage, before)
 			continue
 		}
-		fmt.Fprintf(&message, "%q needs %s and has %d ready\n", d.Stage, count(d.Threshold, "member", "members"), d.Ready)
+		if d.Charter != "" {
+			fmt.Fprintf(&message, "version %d of the safe %q has %d ready, and needs %s\n", d.Version, d.Stage, d.Ready, d.Missing)
+		} else {
+			fmt.Fprintf(&message, "%q needs %s and has %d ready\n", d.Stage, count(d.Threshold, "member", "members"), d.Ready)
+		}
 		var members table
 		for _, member := range d.Members {
 			members.row("", member.Name, phrase(member))

@@ -23,7 +23,7 @@ func (a *app) offlineAnswerCommand() *cobra.Command {
 		Long: `Shows the request and, where the stage needs approval, asks. Only the requester
 can read the answer. An answer that lacks a shadow is printed too, with exit
 code 3 if the member is still waiting, 4 if it refuses, and 5 if the dealer is
-at fault.`,
+at fault or the sealed file is damaged.`,
 		Example: "  msssd offline answer request.txt > m2.txt",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -40,7 +40,7 @@ at fault.`,
 			}
 			printRequests(a.stderr, answer.Requests)
 			if answer.Outcome == "needs-approval" {
-				approved, err := a.approveOffline(cmd, file)
+				approved, err := a.approveOffline(cmd, file, answer, yes)
 				if err != nil && len(releasedIn(answer)) == 0 {
 					return err
 				} else if err != nil { // part of the chain needed no approval
@@ -78,16 +78,23 @@ func isClosed(file *os.File) bool {
 	return refilled || access&unix.O_ACCMODE == unix.O_RDONLY || ready[0].Revents&(unix.POLLERR|unix.POLLHUP) != 0
 }
 
-func (a *app) approveOffline(cmd *cobra.Command, request api.File) (api.OfflineAnswer, error) {
-	if a.keyboard() == nil {
+// approveOffline asks about the requests that were shown. With yes, only a proposal comes this far.
+func (a *app) approveOffline(cmd *cobra.Command, request api.File, shown api.OfflineAnswer, yes bool) (api.OfflineAnswer, error) {
+	if !yes && a.keyboard() == nil {
 		return api.OfflineAnswer{}, fault.Refused.Errorf("this request needs your approval, and there is no terminal to ask on; add --yes to approve it")
 	}
-	if err := a.confirm(cmd.Context(), false, "Approve?"); errors.Is(err, errDeclined) {
+	approval, question := api.OfflineAnswerRequest{Request: request, Approve: true}, "Approve?"
+	for _, r := range shown.Requests {
+		if r.Proposal != nil {
+			approval.Proposal, question = r.Proposal.ID, "Endorse this proposal?"
+		}
+	}
+	if err := a.confirm(cmd.Context(), yes, question); errors.Is(err, errDeclined) {
 		return api.OfflineAnswer{}, fault.Refused.Errorf("not approved; no shadow was released for what needs your approval")
 	} else if err != nil {
 		return api.OfflineAnswer{}, err
 	}
-	return call(cmd, a, (*client.Client).OfflineAnswer, api.OfflineAnswerRequest{Request: request, Approve: true})
+	return call(cmd, a, (*client.Client).OfflineAnswer, approval)
 }
 
 // printAnswer prints an answer, and says which shadows have left if anything went short.

@@ -105,10 +105,10 @@ func Among(nodes []board.Node) func(keys.ID) bool {
 	}
 }
 
-// Spread splits an epoch's members, less the retired, by whether they are among holders.
-func Spread(b *board.Board, epoch *board.Epoch, holders []board.Node) api.Spread {
+// Spread splits members, less the retired, by whether they are among holders.
+func Spread(b *board.Board, members, holders []board.Node) api.Spread {
 	s, holds := api.Spread{Holders: []string{}, Missing: []string{}}, Among(holders)
-	for _, member := range epoch.Members {
+	for _, member := range members {
 		switch {
 		case b.Retired(member.ID()):
 		case holds(member.ID()):

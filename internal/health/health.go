@@ -16,4 +16,6 @@ type Observer interface {
 type Margin struct {
 	Stage  string
 	Margin int // of the default version
+	// Safe says that Stage names a safe. Its margin is the least among its open charters.
+	Safe bool
 }

@@ -7,6 +7,7 @@ import (
 
 	"msssd/api"
 	"msssd/crypto/keys"
+	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
 	"msssd/internal/store"
@@ -23,7 +24,9 @@ func (o Operations) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage,
 	page := api.AuditPage{Entries: []api.AuditEntry{}}
 	err := m.state.AuditLog().Entries(q.After, func(e store.Entry) bool {
 		if matchesAudit(q, e) {
+			file, proposal := describe.Topic(e.Topic)
 			page.Entries = append(page.Entries, api.AuditEntry{
+				File: file, Note: text.Escape(e.Note), Proposal: proposal,
 				Seq: e.Seq, Time: e.Time, Event: text.Escape(e.Event.Event), Round: round.ID(e.Round).String(), Stage: text.Escape(e.Stage),
 				Requester: text.Escape(e.RequesterName), RequesterID: e.Requester.String(), Reason: text.Escape(e.Reason), Detail: text.Escape(e.Detail),
 			})
@@ -45,7 +48,7 @@ func (o Operations) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage,
 // warnOfUnknownFilter keeps a typo from passing for an all-clear.
 func (m *Member) warnOfUnknownFilter(ctx context.Context, q api.AuditQuery) {
 	b := m.state.View().Full
-	if q.Stage != "" && len(b.History(q.Stage)) == 0 {
+	if q.Stage != "" && len(b.History(q.Stage)) == 0 && !slices.ContainsFunc(b.Safes(), func(c *board.Charter) bool { return c.Name == q.Stage }) {
 		m.env.Warn(ctx, fault.Because(reason.UnknownFilter, api.Fields{Option: "stage"}, "the board has never had a stage %q", q.Stage))
 	}
 	meant := func(node board.Node) bool { return names(q.Requester, node.Name, node.ID()) }

@@ -39,7 +39,7 @@ func (m *Member) obstacles(v *state.View, drill round.Drill) []round.Why {
 	return obstacles
 }
 
-// Drill asks every member whether it could serve each stage. No shadow leaves.
+// Drill asks every member whether it could serve each stage and each open charter. No shadow leaves.
 func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Drill, error) {
 	m := o.m
 	if req.Timeout < 0 {
@@ -59,14 +59,15 @@ func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Dril
 	}
 	v := m.state.View()
 	b := v.Board
-	stages, err := drillStages(v, req.Stages)
+	charters := drillCharters(b, req.Stages)
+	stages, err := drillStages(v, req.Stages, charters)
 	if err != nil {
 		return nil, err
 	}
 	members := slices.DeleteFunc(b.Roster(), func(node board.Node) bool { return b.Role(node.ID()) != board.Member })
 	states := map[keys.ID]map[board.CID]api.MemberState{}
 	for i, found := range work.Each(members, func(member board.Node) map[board.CID]api.MemberState {
-		return m.drillMember(ctx, b, member, stages, p, failures[member.ID()])
+		return m.drillMember(ctx, b, member, seatsOf(b, member.ID(), stages, charters), p, failures[member.ID()])
 	}) {
 		states[members[i].ID()] = found
 	}
@@ -95,18 +96,21 @@ func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Dril
 		}
 		results[i], drilled[s.CID] = result, result
 	}
+	for _, c := range charters {
+		results = append(results, charterDrill(b, c, states))
+	}
 	return results, nil
 }
 
-// drillStages returns the named stages, or all, with those that they follow.
-func drillStages(v *state.View, names []string) ([]*board.Stage, error) {
+// drillStages returns the named stages, or all, with those that they follow. A name may be only that of one of the charters.
+func drillStages(v *state.View, names []string, charters []*board.Charter) ([]*board.Stage, error) {
 	b := v.Board
 	var named []*board.Stage
 	if len(names) == 0 {
 		named = b.Stages()
 	}
 	for _, name := range names {
-		if _, err := v.Lookup(name, ""); err != nil {
+		if _, err := v.Lookup(name, ""); err != nil && !slices.ContainsFunc(charters, func(c *board.Charter) bool { return c.Name == name }) {
 			return nil, err
 		}
 		named = append(named, b.Versions(name)...)
@@ -125,15 +129,24 @@ func drillStages(v *state.View, names []string) ([]*board.Stage, error) {
 
 const drillReady = "ready"
 
-// drillMember returns one member's state for each of the stages where it has a
-// seat. failure is set if it is already known to be out of reach.
-func (m *Member) drillMember(ctx context.Context, b *board.Board, member board.Node, stages []*board.Stage, p peering.Patience, failure error) map[board.CID]api.MemberState {
-	var seats []board.CID
+// seatsOf lists the records of the stages and charters in which a member has a seat.
+func seatsOf(b *board.Board, member keys.ID, stages []*board.Stage, charters []*board.Charter) (seats []board.CID) {
 	for _, s := range stages {
-		if b.EpochOf(s).Index(member.ID()) != 0 {
+		if b.EpochOf(s).Index(member) != 0 {
 			seats = append(seats, s.CID)
 		}
 	}
+	for _, c := range charters {
+		if c.Quorum.Index(member) != 0 {
+			seats = append(seats, b.RecordOf(c))
+		}
+	}
+	return seats
+}
+
+// drillMember returns one member's state for each of its seats. failure is set if
+// it is already known to be out of reach.
+func (m *Member) drillMember(ctx context.Context, b *board.Board, member board.Node, seats []board.CID, p peering.Patience, failure error) map[board.CID]api.MemberState {
 	states := map[board.CID]api.MemberState{}
 	for page := range slices.Chunk(seats, round.MaxDrill) {
 		var obstacles []round.Why

@@ -2,6 +2,7 @@ package member
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"msssd/api"
@@ -24,7 +25,7 @@ func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerReques
 	}
 	result := api.OfflineAnswer{Outcome: offlineOutcomes[0]}
 	for _, request := range requests {
-		err := m.answerByHand(request, req.Approve, &result)
+		err := m.answerByHand(request, req, &result)
 		if err == nil {
 			continue
 		}
@@ -41,15 +42,17 @@ func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerReques
 // offlineOutcomes runs from best to worst.
 var offlineOutcomes = []string{"released", "pending", "needs-approval", "refused", "faulty"}
 
-func (m *Member) answerByHand(request *round.Request, approve bool, result *api.OfflineAnswer) error {
+func (m *Member) answerByHand(request *round.Request, req api.OfflineAnswerRequest, result *api.OfflineAnswer) error {
 	d, err := m.decide(request)
 	if err == nil && !m.env.Daemon && len(d.Change.Notices) > 0 && d.Status.Until != 0 {
 		// The delay starts now, and members within reach must have all of it to veto.
 		m.peers.SyncAll(m.env.Life.Context())
 	}
-	if err == nil && approve && d.Status.Why == round.Operator {
-		if _, err = m.applyVerdict(request.ID(), round.Member.Approve); err == nil {
+	if err == nil && req.Approve && d.Status.Why == round.Operator {
+		if _, err = m.applyVerdict(request.ID(), approving(req.Proposal)); err == nil {
 			d, err = m.decide(request)
+		} else if errors.Is(err, reason.ProposalUnread) {
+			err = nil // the outcome says that it still needs approval
 		}
 	}
 	if err != nil {
@@ -70,7 +73,7 @@ func (m *Member) answerByHand(request *round.Request, approve bool, result *api.
 
 	outcome := "released"
 	switch {
-	case d.Status.Why == round.DealerFault:
+	case d.Status.Why == round.DealerFault || d.Status.Why == round.Damaged:
 		outcome = "faulty"
 	case d.Status.Kind == round.Refused:
 		outcome = "refused"

@@ -5,7 +5,9 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/internal/describe"
 	"msssd/internal/state"
+	"msssd/internal/store"
 	"msssd/internal/text"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -41,20 +43,33 @@ func (m *Member) describeRequest(b *board.Board, w round.Waiting) (api.Request, 
 		Requester: b.NameOf(requester), RequesterID: requester.String(), Reason: text.Escape(w.Request.Reason()),
 		Since: w.Since.UTC(), Expires: w.Request.Expires(), EarlierReleases: []time.Time{},
 	}
-	if stage := round.StageOf(w.Subject); stage != nil {
-		r.Version = stage.Version
-	}
+	describeSubject(&r, b, w.Subject)
 	r.State, r.WaitsFor = requestState(w, m.seated(b, w))
 	if w.Status.Until != 0 {
 		r.ReleaseAt = time.Unix(w.Status.Until, 0).UTC()
 	}
-	releases, err := m.state.AuditLog().Releases(requester, w.Subject.Name(), releasesShown)
+	releases, err := m.state.AuditLog().Releases(requester, store.ReleaseName(string(w.Request.Topic().Kind), w.Subject.Name()), releasesShown)
 	for _, e := range releases {
 		if e.Round != w.Request.ID() {
 			r.EarlierReleases = append(r.EarlierReleases, e.Time)
 		}
 	}
 	return r, err
+}
+
+func describeSubject(r *api.Request, b *board.Board, subject round.Subject) {
+	if stage := round.StageOf(subject); stage != nil {
+		r.Version = stage.Version
+	}
+	if file, ok := subject.(*round.File); ok {
+		r.Version, r.File, r.Note = file.Charter.Version, file.ID().String(), text.Escape(file.Note)
+		for _, owner := range file.Owners {
+			r.Owners = append(r.Owners, b.Mention(owner))
+		}
+	}
+	if r.Proposal = describe.Proposal(b, subject); r.Proposal != nil && r.Proposal.Safe != nil {
+		r.Version = r.Proposal.Safe.New.Version
+	}
 }
 
 func requestState(w round.Waiting, seated bool) (_, waitsFor string) {

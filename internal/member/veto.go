@@ -2,6 +2,7 @@ package member
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"msssd/api"
@@ -36,12 +37,22 @@ func (o Operations) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, er
 	b := m.state.View().Full
 	self, _ := b.Node(m.env.ID())
 	described := describeVeto(b, veto)
-	epoch := b.Current().Epoch
-	if stage := b.Stage(veto.Stage()); stage != nil {
-		epoch = b.EpochOf(stage)
-	}
-	described.Spread = new(describe.Spread(b, epoch, append(holders, self)))
+	described.Spread = new(describe.Spread(b, boundBy(b, veto), append(holders, self)))
 	return described, nil
+}
+
+// boundBy returns the members whose releases a veto holds back.
+func boundBy(b *board.Board, veto *round.Veto) []board.Node {
+	if stage := b.Stage(veto.Stage()); stage != nil {
+		return b.EpochOf(stage).Members
+	}
+	charter := b.Charter(veto.Topic().Charter)
+	if charter == nil {
+		return b.Current().Epoch.Members
+	}
+	return slices.DeleteFunc(b.Roster(), func(node board.Node) bool {
+		return !slices.ContainsFunc(b.ChartersOf(charter.Safe), func(c *board.Charter) bool { return !b.Closed(c) && c.Quorum.Index(node.ID()) != 0 })
+	})
 }
 
 // Vetoes lists the vetoes in force.
@@ -56,10 +67,8 @@ func (o Operations) Vetoes(context.Context, api.None) ([]api.Veto, error) {
 }
 
 func describeVeto(b *board.Board, veto *round.Veto) api.Veto {
-	described := api.Veto{Round: veto.Round().String(), Requester: b.NameOf(veto.Requester()), Author: b.NameOf(veto.Author()), Time: veto.Cast()}
-	// A board that was fetched anew can be older than the ledger.
-	if stage := b.Stage(veto.Stage()); stage != nil {
-		described.Stage = stage.Name
+	return api.Veto{
+		Round: veto.Round().String(), Stage: veto.Name(b), Safe: veto.Topic() != round.Topic{},
+		Requester: b.NameOf(veto.Requester()), Author: b.NameOf(veto.Author()), Time: veto.Cast(),
 	}
-	return described
 }

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -127,9 +128,15 @@ func (opts Options) ready(ctx context.Context) error {
 		return errors.New("this member cannot write its audit log")
 	}
 	margins := opts.Node.Margins()
+	return cmp.Or(belowQuorum(margins, false, "stages"), belowQuorum(margins, true, "safes"))
+}
+
+// belowQuorum fails if too few members are connected for one of the safes, or of the stages.
+func belowQuorum(margins []health.Margin, safes bool, noun string) error {
+	margins = slices.DeleteFunc(slices.Clone(margins), func(m health.Margin) bool { return m.Safe != safes })
 	all := len(margins)
 	if short := slices.DeleteFunc(margins, func(m health.Margin) bool { return m.Margin >= 0 }); len(short) > 0 {
-		return fmt.Errorf("too few members are connected for %d of %d stages, such as %q", len(short), all, short[0].Stage)
+		return fmt.Errorf("too few members are connected for %d of %d %s, such as %q", len(short), all, noun, short[0].Stage)
 	}
 	return nil
 }

@@ -60,8 +60,13 @@ func (s state) Collect(out chan<- prometheus.Metric) {
 		link(up, name)
 	}
 	margin := gauge("stage_margin", "Connected members of the stage, less its threshold.", "stage")
+	safeMargin := gauge("safe_margin", "Connected holders that the safe can lose, the least among its open charters.", "safe")
 	for _, m := range s.node.Margins() {
-		margin(m.Margin, m.Stage)
+		if m.Safe {
+			safeMargin(m.Margin, m.Stage)
+		} else {
+			margin(m.Margin, m.Stage)
+		}
 	}
 }
 

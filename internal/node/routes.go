@@ -11,7 +11,7 @@ func (n *Node) Operations() []op.Operation {
 	return []op.Operation{
 		op.New("status", "Status describes the node and its view of the group.", n.Status),
 		op.New("stages", "Stages lists the live stages.", n.Stages),
-		op.New("drill", "Drill finds out who could serve each stage, and recovers nothing.", n.Drill),
+		op.New("drill", "Drill finds out who could serve each stage and open charter, and recovers nothing.", n.Drill),
 		op.New("probe", "Probe compares the other members' clocks and boards with the node's.", n.Probe),
 
 		op.New("recover", "Recover asks the members for a secret. Cancelling it leaves a waiting round open.", n.Recover).Resuming(),

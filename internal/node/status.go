@@ -50,6 +50,7 @@ func (n *Node) Requests(ctx context.Context, q api.Query) ([]api.Request, error)
 
 // Margins returns, for each name, how many connected members its default
 // version has beyond its threshold, or a stage that it follows if that is fewer.
+// The safes come after the stages.
 func (n *Node) Margins() []health.Margin {
 	b := n.state.View().Board
 	connected := map[keys.ID]bool{}
@@ -64,6 +65,14 @@ func (n *Node) Margins() []health.Margin {
 				margin = min(margin, b.QuorumOf(link).Margin(func(id keys.ID) bool { return connected[id] }))
 			}
 			margins = append(margins, health.Margin{Stage: s.Name, Margin: margin})
+		}
+	}
+	for _, c := range b.OpenCharters() {
+		margin := health.Margin{Stage: c.Name, Margin: c.Quorum.Margin(func(id keys.ID) bool { return connected[id] }), Safe: true}
+		if last := len(margins) - 1; last >= 0 && margins[last].Safe && margins[last].Stage == c.Name {
+			margins[last].Margin = min(margins[last].Margin, margin.Margin)
+		} else {
+			margins = append(margins, margin)
 		}
 	}
 	return margins

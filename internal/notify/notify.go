@@ -13,6 +13,7 @@ import (
 
 	"msssd/config"
 	"msssd/crypto/keys"
+	"msssd/internal/describe"
 	"msssd/internal/state"
 	"msssd/internal/store"
 	"msssd/internal/text"
@@ -37,6 +38,9 @@ type notification struct {
 	RequesterID string    `json:"requester_key_id"`
 	Reason      string    `json:"reason"`
 	Detail      string    `json:"detail"`
+	File        string    `json:"file,omitempty"`
+	Note        string    `json:"note,omitempty"`
+	Proposal    string    `json:"proposal,omitempty"`
 }
 
 // Tell runs the command for a new entry of the audit log, if it is one that people are told of.
@@ -45,10 +49,11 @@ func (r *Notifier) Tell(v *state.View, e store.Event) {
 	if len(v.Config.Notify.Command) == 0 || kind != round.EventRequested && kind != round.EventVetoed && kind != round.EventReleased {
 		return
 	}
+	file, proposal := describe.Topic(e.Topic)
 	r.send(v.Config.Notify, kind == round.EventReleased, notification{
 		Version: 1, Event: e.Event, Time: e.Time.UTC(), Node: v.Full.NameOf(r.self), Group: v.Full.Group().String(),
 		Round: round.ID(e.Round).String(), Stage: e.Stage, Requester: e.RequesterName, RequesterID: e.Requester.String(),
-		Reason: text.Escape(e.Reason), Detail: e.Detail,
+		Reason: text.Escape(e.Reason), Detail: e.Detail, File: file, Note: text.Escape(e.Note), Proposal: proposal,
 	})
 }
 

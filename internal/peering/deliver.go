@@ -18,21 +18,40 @@ import (
 func (p *Peers) Deliver(ctx context.Context, notices []round.Notice) (holders []board.Node) {
 	reached := p.SyncAll(ctx)
 	// One that the sync has outranked here is nobody's to hold.
-	current := setOf(noticeIDs(p.state.View().Notices()))
-	wanted := slices.DeleteFunc(noticeIDs(notices), func(id round.ID) bool { return !current[id] })
+	v := p.state.View()
+	wanted, wantedLater := among(notices, v.Notices()), among(notices, v.LaterNotices())
 	for i, holds := range work.Each(reached, func(peer board.Node) bool {
 		hello, err := p.hello(ctx, keyOf(peer), CommandStall)
-		if err != nil || hello.Notices == nil { // no list means the same as this node's
-			return err == nil
+		if err != nil || !listsAll(hello.Notices, wanted) {
+			return false
+		} else if len(wantedLater) == 0 {
+			return true
 		}
-		held := setOf(*hello.Notices)
-		return !slices.ContainsFunc(wanted, func(id round.ID) bool { return !held[id] })
+		x, done := p.exchangeWith(ctx, keyOf(peer), CommandStall)
+		defer done()
+		later, err := x.compare(noticeIDs(v.LaterNotices()))
+		return err == nil && listsAll(later, wantedLater)
 	}) {
 		if holds {
 			holders = append(holders, reached[i])
 		}
 	}
 	return holders
+}
+
+// among returns the ids of those notices that are in current.
+func among(notices, current []round.Notice) []round.ID {
+	held := setOf(noticeIDs(current))
+	return slices.DeleteFunc(noticeIDs(notices), func(id round.ID) bool { return !held[id] })
+}
+
+// listsAll reports whether a peer holds the wanted notices. No list means the same as this node's.
+func listsAll(theirs *[]round.ID, wanted []round.ID) bool {
+	if theirs == nil {
+		return true
+	}
+	held := setOf(*theirs)
+	return !slices.ContainsFunc(wanted, func(id round.ID) bool { return !held[id] })
 }
 
 // WarnUnsynced tells the reader of a report which members the sync before it missed.

@@ -18,20 +18,24 @@ const gossipBatch = 8
 // GossipRecords has a daemon pass on records that it has stored, parents first.
 func (p *Peers) GossipRecords(raws [][]byte) {
 	for _, raw := range raws[max(0, len(raws)-gossipBatch):] {
-		p.gossip(wire.Rumour{Version: wire.Version, Record: raw})
+		p.gossip(codec.Encode(wire.Rumour{Version: wire.Version, Record: raw}))
 	}
 }
 
 // GossipNotices has a daemon pass on notices that it has stored.
 func (p *Peers) GossipNotices(notices []round.Notice) {
 	for _, notice := range notices {
-		p.gossip(wire.Rumour{Version: wire.Version, Notice: notice.Bytes()})
+		if notice.Version() == wire.Version {
+			p.gossip(codec.Encode(wire.Rumour{Version: wire.Version, Notice: notice.Bytes()}))
+		} else {
+			p.gossip(codec.Encode(wire.Rumour2{Version: wire.Version2, Notice: notice.Bytes()}))
+		}
 	}
 }
 
-func (p *Peers) gossip(r wire.Rumour) {
+func (p *Peers) gossip(message []byte) {
 	if host := p.RunningHost(); host != nil && p.env.Daemon {
-		host.Publish(codec.Encode(r))
+		host.Publish(message)
 	}
 }
 
@@ -80,6 +84,13 @@ var errNoSubject = errors.New("the notice is about a record that this node lacks
 
 func (p *Peers) receiveRumour(message []byte) (news bool, err error) {
 	r, err := codec.DecodeVersioned[wire.Rumour](message, wire.Version)
+	if other, ok := errors.AsType[*codec.VersionError](err); ok && other.Got == wire.Version2 {
+		later, err := codec.DecodeTrusted[wire.Rumour2](message)
+		if err != nil || len(later.Notice) == 0 {
+			return false, nil // a later release may mean something by it
+		}
+		return p.receiveNotice(later.Notice)
+	}
 	switch {
 	case err != nil:
 		return false, state.Invalid(err)
@@ -89,8 +100,12 @@ func (p *Peers) receiveRumour(message []byte) (news bool, err error) {
 		added, err := p.state.Receive([][]byte{r.Record})
 		return len(added) > 0, err
 	}
+	return p.receiveNotice(r.Notice)
+}
+
+func (p *Peers) receiveNotice(raw []byte) (news bool, err error) {
 	full := p.state.View().Full
-	notice, err := round.VerifyNotice(full, r.Notice)
+	notice, err := round.VerifyNotice(full, raw)
 	switch {
 	case err != nil:
 		return false, state.Invalid(err)

@@ -8,6 +8,7 @@ import (
 	"msssd/internal/state"
 	"msssd/internal/work"
 	"msssd/protocol/board"
+	"msssd/protocol/round"
 )
 
 // HandOver pushes the records that came after a view to its members that the
@@ -36,7 +37,7 @@ func (p *Peers) HandOver(ctx context.Context, before *state.View, reached []boar
 
 // Tell pushes notices to the members that are connected, and waits for that no
 // longer than grace. The other members hear from those.
-func (p *Peers) Tell(notices [][]byte, grace time.Duration) {
+func (p *Peers) Tell(notices []round.Notice, grace time.Duration) {
 	life := p.env.Life
 	peers := slices.DeleteFunc(p.state.View().OtherMembers(), func(node board.Node) bool { return !p.Connected(node) })
 	told, allTold := context.WithTimeout(life.Context(), grace)

@@ -61,8 +61,15 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 // handle2 answers a call of version 2.
 func (p *Peers) handle2(from p2p.Key, raw []byte) ([]byte, error) {
 	c, err := wire.DecodeCall2(raw)
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
+	case c.Compare != nil:
+		return wire.EncodeReply2(p.serveCompare(*c.Compare))
+	case c.Fetch != nil:
+		return wire.EncodeReply2(p.serveFetchLater(*c.Fetch))
+	case c.Hand != nil:
+		return wire.EncodeReply2(true, forPeer(p.ReceiveNotices(c.Hand.Notices)))
 	}
 	return wire.EncodeReply2(p.serveIntroduce(from, *c.Introduce))
 }

@@ -86,17 +86,21 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 			return cmp.Or(refused, err)
 		}
 	}
+	later, err := x.fetchLaterNotices()
+	if err != nil {
+		return cmp.Or(refused, err)
+	}
 	if refused == nil {
 		p.heardFrom(peer, hello.Unsynced)
 	}
 	// From here on only the peer stands to gain, so it cannot buy time by taking
 	// its pages slowly.
 	x.progressed = func() {}
-	return cmp.Or(refused, x.pushLacking(hello, wait.background))
+	return cmp.Or(refused, x.pushLacking(hello, later, wait.background))
 }
 
-// pushLacking hands over what a peer's hello shows that it lacks.
-func (x exchange) pushLacking(hello wire.HelloReply, background bool) error {
+// pushLacking hands over what a peer's hello and its ids of later notices show that it lacks.
+func (x exchange) pushLacking(hello wire.HelloReply, later *[]round.ID, background bool) error {
 	lacking := x.state.View().Full.Beyond(hello.Heads)
 	if background && len(lacking) >= longRun {
 		return nil
@@ -107,7 +111,10 @@ func (x exchange) pushLacking(hello wire.HelloReply, background bool) error {
 	}
 	var err error
 	if hello.Notices != nil {
-		err = x.pushNotices(*hello.Notices)
+		err = x.pushAll(besides(*hello.Notices, x.state.View().Notices()))
+	}
+	if later != nil && (err == nil || isRefusal(err)) {
+		err = cmp.Or(err, x.pushAll(besides(*later, x.state.View().LaterNotices())))
 	}
 	if err == nil && hello.Peers != nil {
 		err = x.pushAddresses(*hello.Peers)
@@ -230,24 +237,29 @@ func (x exchange) fetchNotices(theirs []round.ID) error {
 	return nil
 }
 
-func (x exchange) pushNotices(theirs []round.ID) error {
+// besides returns the notices whose ids are not among theirs.
+func besides(theirs []round.ID, notices []round.Notice) []round.Notice {
 	held := setOf(theirs)
-	var lacking [][]byte
-	for _, notice := range x.state.View().Notices() {
-		if !held[notice.ID()] {
-			lacking = append(lacking, notice.Bytes())
-		}
-	}
-	return x.pushAll(lacking)
+	return slices.DeleteFunc(notices, func(n round.Notice) bool { return held[n.ID()] })
 }
 
-func (x exchange) pushAll(notices [][]byte) error {
-	for raws := range slices.Chunk(notices, wire.MaxNotices) {
+// pushAll hands over each notice by the call for its version.
+func (x exchange) pushAll(notices []round.Notice) error {
+	var first [][]byte
+	var later []round.Notice
+	for _, notice := range notices {
+		if notice.Version() == wire.Version {
+			first = append(first, notice.Bytes())
+		} else {
+			later = append(later, notice)
+		}
+	}
+	for raws := range slices.Chunk(first, wire.MaxNotices) {
 		if err := x.push(wire.Push{Notices: raws}); err != nil {
 			return err
 		}
 	}
-	return nil
+	return x.handLater(later)
 }
 
 func (x exchange) pushAddresses(theirs [][]byte) error {

@@ -6,4 +6,5 @@ import "msssd/api"
 const (
 	HoldersDepleted   api.Reason = "holders-depleted"
 	ChangeSafeToAllow api.Reason = "change-safe-to-allow"
+	ProposalUnread    api.Reason = "proposal-unread"
 )

@@ -158,10 +158,10 @@ func (q *Requester) end(cancelled bool, requests ...*round.Request) (err error) 
 	if len(requests) == 0 {
 		return nil
 	}
-	var ends [][]byte
+	var ends []round.Notice
 	for _, request := range requests {
 		end := round.NewEnd(q.env.Identity, q.state.View().Full.Group(), request, cancelled)
-		ends = append(ends, end.Bytes())
+		ends = append(ends, end)
 		if !q.env.ReadOnly {
 			err = errors.Join(err, q.announce(end))
 		}

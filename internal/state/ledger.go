@@ -1,6 +1,7 @@
 package state
 
 import (
+	"slices"
 	"time"
 
 	"msssd/crypto/keys"
@@ -45,6 +46,7 @@ func (s *State) Commit(change round.Change) error {
 		entry := store.Event{
 			Time: now, Event: string(e.Kind), Round: e.Round, Record: e.Stage, Stage: e.Name(v.Full),
 			Requester: e.Requester, RequesterName: v.Full.NameOf(e.Requester), Reason: e.Reason, Detail: e.Detail,
+			Topic: store.Topic{Kind: string(e.Topic.Kind), ID: e.Topic.ID, Charter: e.Topic.Charter}, Note: e.Note,
 		}
 		write.Audit = append(write.Audit, entry)
 	}
@@ -58,7 +60,11 @@ func (s *State) Commit(change round.Change) error {
 		s.update(func(v *View) { v.Ledger = v.Ledger.Apply(change) })
 	}
 	for _, e := range added {
-		s.env.Log.Info(e.Event, "round", round.ID(e.Round).Short(), "stage", e.Stage, "requester", e.RequesterName,
+		log := s.env.Log
+		if e.Topic.Kind != "" {
+			log = log.With(e.Topic.Kind, round.SubjectID(e.Topic.ID).String())
+		}
+		log.Info(e.Event, "round", round.ID(e.Round).Short(), "stage", e.Stage, "requester", e.RequesterName,
 			"reason", text.Escape(e.Reason), "detail", e.Detail)
 		if s.listeners.Audit != nil {
 			s.listeners.Audit(v, e)
@@ -80,8 +86,22 @@ func (s *State) Hear(notice round.Notice) (round.Change, error) {
 	})
 }
 
-// Notices returns what this node offers its peers at a sync.
-func (v *View) Notices() []round.Notice { return v.Ledger.Notices(v.Board, time.Now()) }
+// Notices returns what this node offers at a sync to a peer of any release.
+func (v *View) Notices() []round.Notice { return v.notices(isLater) }
+
+// LaterNotices returns the rest of what it offers, which the first release cannot read.
+func (v *View) LaterNotices() []round.Notice {
+	return v.notices(func(n round.Notice) bool { return !isLater(n) })
+}
+
+func (v *View) notices(except func(round.Notice) bool) []round.Notice {
+	return slices.DeleteFunc(v.Ledger.Notices(v.Board, time.Now()), except)
+}
+
+func isLater(n round.Notice) bool { return n.Version() > 1 }
+
+// HasLaterSubjects reports whether the board holds anything that a later notice could be about.
+func (v *View) HasLaterSubjects() bool { return len(v.Full.Safes()) > 0 || v.Full.LastLink() != nil }
 
 // Prune forgets the rounds that are long over.
 func (s *State) Prune() error {
@@ -104,7 +124,8 @@ func (s *State) History(digits string, limit int) ([]round.Event, error) {
 	entries, err := s.rounds.Requests(digits, limit)
 	events := make([]round.Event, len(entries))
 	for i, e := range entries {
-		events[i] = round.Event{Round: e.Round, Stage: e.Record, Requester: e.Requester}
+		events[i] = round.Event{Round: e.Round, Stage: e.Record, Requester: e.Requester, Note: e.Note}
+		events[i].Topic = round.Topic{Kind: round.SubjectKind(e.Topic.Kind), ID: e.Topic.ID, Charter: e.Topic.Charter}
 	}
 	return events, err
 }

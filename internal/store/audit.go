@@ -82,7 +82,7 @@ func (r *Rounds) Entries(after uint64, visit func(Entry) bool) error {
 	return cmp.Or(err, headErr)
 }
 
-// Releases returns up to limit entries that released stage to requester, newest first.
+// Releases returns up to limit entries that released something to requester, newest first. stage is a [ReleaseName].
 func (r *Rounds) Releases(requester keys.ID, stage string, limit int) ([]Entry, error) {
 	var found []Entry
 	prefix := releasePrefix(requester, stage)

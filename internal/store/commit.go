@@ -37,7 +37,7 @@ func (w Write) check() error {
 		}
 	}
 	for _, e := range w.Audit {
-		if size := len(e.Event) + len(e.Stage) + len(e.RequesterName) + len(e.Reason) + len(e.Detail); size > maxEventText {
+		if size := len(e.Event) + len(e.Stage) + len(e.RequesterName) + len(e.Reason) + len(e.Detail) + len(e.Note); size > maxEventText {
 			return fmt.Errorf("an audit entry holds at most %d bytes of text, not %d", maxEventText, size)
 		}
 	}

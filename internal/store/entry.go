@@ -29,6 +29,24 @@ type Event struct {
 	Record                        [32]byte // the stage record
 	Requester                     keys.ID
 	RequesterName, Reason, Detail string
+	// Topic is set in place of Record for another subject, and Stage is then its safe's name.
+	Topic Topic
+	Note  string // a sealed file's
+}
+
+// A Topic refers to a subject that is no stage.
+type Topic struct {
+	Kind        string
+	ID, Charter [32]byte
+}
+
+// ReleaseName is the name under which [Rounds.Releases] finds the releases of a kind
+// of subject. A stage has no kind, and its name has no colon.
+func ReleaseName(kind, name string) string {
+	if kind == "" {
+		return name
+	}
+	return kind + ":" + name
 }
 
 // An Entry is an Event at its place in the audit log.
@@ -49,12 +67,34 @@ type storedEvent struct {
 	RequesterName, Reason, Detail []byte
 }
 
+// storedTopicEvent is the layout of an event with a topic, and of no other: the
+// chain's hashes cover the bytes, and the first release reads only storedEvent.
+type storedTopicEvent struct {
+	_           struct{} `cbor:",toarray"`
+	Event       storedEvent
+	Kind        []byte
+	ID, Charter [32]byte
+	Note        []byte
+}
+
 func (e Event) encode() []byte {
-	return codec.Encode(storedEvent{
+	s := storedEvent{
 		Seconds: e.Time.Unix(), Nanoseconds: int64(e.Time.Nanosecond()),
 		Event: []byte(e.Event), Round: e.Round, Stage: []byte(e.Stage), Record: e.Record, Requester: e.Requester,
 		RequesterName: []byte(e.RequesterName), Reason: []byte(e.Reason), Detail: []byte(e.Detail),
-	})
+	}
+	if e.Topic.Kind == "" {
+		return codec.Encode(s)
+	}
+	return codec.Encode(storedTopicEvent{Event: s, Kind: []byte(e.Topic.Kind), ID: e.Topic.ID, Charter: e.Topic.Charter, Note: []byte(e.Note)})
+}
+
+func decodeEvent(raw []byte) (storedTopicEvent, bool) {
+	if s, err := codec.Decode[storedEvent](raw); err == nil {
+		return storedTopicEvent{Event: s}, true
+	}
+	t, err := codec.Decode[storedTopicEvent](raw)
+	return t, err == nil && len(t.Kind) > 0
 }
 
 func decodeEntry(seq uint64, stored []byte) (Entry, bool) {
@@ -62,12 +102,14 @@ func decodeEntry(seq uint64, stored []byte) (Entry, bool) {
 	if !ok || len(value) < sha256.Size {
 		return Entry{}, false
 	}
-	s, err := codec.Decode[storedEvent](value[sha256.Size:])
+	t, ok := decodeEvent(value[sha256.Size:])
+	s := t.Event
 	return Entry{seq, [32]byte(value), Event{
 		Time:  time.Unix(s.Seconds, s.Nanoseconds).UTC(),
 		Event: string(s.Event), Round: s.Round, Stage: string(s.Stage), Record: s.Record, Requester: s.Requester,
 		RequesterName: string(s.RequesterName), Reason: string(s.Reason), Detail: string(s.Detail),
-	}}, err == nil && s.Nanoseconds >= 0 && s.Nanoseconds < 1e9
+		Topic: Topic{string(t.Kind), t.ID, t.Charter}, Note: string(t.Note),
+	}}, ok && s.Nanoseconds >= 0 && s.Nanoseconds < 1e9
 }
 
 // entryAt returns the entry whose number is key.
@@ -90,7 +132,7 @@ func releasePrefix(requester keys.ID, stage string) []byte {
 }
 
 func releaseKey(seq uint64, e Event) []byte {
-	return append(releasePrefix(e.Requester, e.Stage), number(seq)...)
+	return append(releasePrefix(e.Requester, ReleaseName(e.Topic.Kind, e.Stage)), number(seq)...)
 }
 
 // isLogged believes the index only if the entry is there: a shadow leaves on its word.

@@ -23,6 +23,9 @@ const Version2 = 2
 type Call2 struct {
 	Version   uint64     `cbor:"v"`
 	Introduce *Introduce `cbor:"introduce,omitempty"`
+	Compare   *Compare   `cbor:"compare,omitempty"`
+	Fetch     *Fetch     `cbor:"fetch,omitempty"`
+	Hand      *Hand      `cbor:"hand,omitempty"`
 }
 
 // Build says what a node runs.
@@ -77,7 +80,7 @@ func (c Call2) Encode() []byte {
 // DecodeCall2 parses a call whose version is known to be 2.
 func DecodeCall2(raw []byte) (Call2, error) {
 	c, err := codec.DecodeTrusted[Call2](raw)
-	if err == nil && oneQuestion(c.Introduce != nil) != nil {
+	if err == nil && oneQuestion(c.Introduce != nil, c.Compare != nil, c.Fetch != nil, c.Hand != nil) != nil {
 		err = errors.New("it must hold one question that this release knows")
 	}
 	return c, err

@@ -38,13 +38,13 @@ func golden[Message any](t *testing.T, name string, message Message) {
 
 func TestVersion2Golden(t *testing.T) {
 	build := Build{Release: "v2", Operations: []board.Operation{board.OpStage}}
-	golden(t, "introduce", Call2{Version2, &Introduce{build, &[32]byte{1}}})
+	golden(t, "introduce", Call2{Version: Version2, Introduce: &Introduce{build, &[32]byte{1}}})
 	golden(t, "introduce-reply", Reply[IntroduceReply]{Version2, IntroduceReply{build, []Sighting{{keys.ID{2}, build, 1700000000000}}}})
 }
 
 func TestVersion2PassesOverUnknownFields(t *testing.T) {
 	build := Build{Release: "v9", Operations: []board.Operation{"later"}}
-	c, err := DecodeCall2(grouptest.WithField(Call2{Version2, &Introduce{Build: build}}, "later", 1))
+	c, err := DecodeCall2(grouptest.WithField(Call2{Version: Version2, Introduce: &Introduce{Build: build}}, "later", 1))
 	if err != nil || c.Introduce.Build.Release != "v9" {
 		t.Errorf("the call is %+v: %v", c, err)
 	}

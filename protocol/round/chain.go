@@ -14,8 +14,13 @@ import (
 // requester's for one chain. A mail thread can quote an old or foreign request,
 // and one approval must not cover it. The error goes after the text's name.
 func CheckChain(b *board.Board, requests []*Request) error {
-	if slices.ContainsFunc(requests, func(r *Request) bool { return r.Subject(b) == nil }) {
-		return fault.Because(reason.BoardLacksSubject, api.Fields{}, "asks for a stage that this board lacks")
+	for _, r := range requests {
+		switch {
+		case r.Subject(b) == nil && r.topic == (Topic{}):
+			return fault.Because(reason.BoardLacksSubject, api.Fields{}, "asks for a stage that this board lacks")
+		case r.Subject(b) == nil:
+			return fault.Because(reason.BoardLacksSubject, api.Fields{}, "rests on a charter or another record that this board lacks")
+		}
 	}
 	for i := 1; i < len(requests); i++ {
 		if before, r := requests[i-1], requests[i]; r.author != before.author || !r.follows(b, before) {

@@ -35,8 +35,12 @@ func (m Member) Resolve(prefix string, history History) (ID, error) {
 	}
 	id, err := Match(prefix, ids)
 	// A name such as "ca" fits an id by chance. One that is a whole short id must not hide its round.
-	if m.Board.Default(prefix) != nil && (errors.Is(err, ErrNoRound) || err == nil && len(prefix) < len(id.Short())) {
-		return ID{}, fault.Input.Because(reason.StageNotRound, api.Fields{Stage: prefix}, "%q is a stage; give the id of a round", prefix)
+	if errors.Is(err, ErrNoRound) || err == nil && len(prefix) < len(id.Short()) {
+		if m.Board.Default(prefix) != nil {
+			return ID{}, fault.Input.Because(reason.StageNotRound, api.Fields{Stage: prefix}, "%q is a stage; give the id of a round", prefix)
+		} else if slices.ContainsFunc(m.Board.Safes(), func(c *board.Charter) bool { return c.Name == prefix }) {
+			return ID{}, fault.Input.Because(reason.StageNotRound, api.Fields{Stage: prefix}, "%q is a safe; give the id of a round", prefix)
+		}
 	}
 	return id, fault.Input.Wrap(err)
 }
