@@ -100,6 +100,11 @@ func TestDestinationKeepsLinksAndPipes(t *testing.T) {
 	if entries, _ := os.ReadDir(dir); len(entries) != 3 {
 		t.Errorf("left behind: %v", entries)
 	}
+	for path, kind := range map[string]os.FileMode{link: os.ModeSymlink, pipe: os.ModeNamedPipe} {
+		if info, err := os.Lstat(path); err != nil || info.Mode().Type() != kind {
+			t.Errorf("%s was replaced: %v", path, err)
+		}
+	}
 }
 
 func TestProgressShowsEachChangeOnce(t *testing.T) {

@@ -2,9 +2,12 @@ package control
 
 import (
 	"errors"
+	"io"
+	"net"
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -52,4 +55,41 @@ func TestAStrangersSocketIsNotUsed(t *testing.T) {
 		t.Fatal(err)
 	}
 	conn.Close()
+}
+
+func TestACallFromAnotherUserIsRefused(t *testing.T) {
+	const stranger = 65534
+	if os.Geteuid() != 0 {
+		harness.Lacks(t, "root, to call as another user")
+	}
+	h := newHome(t)
+	daemon(t, h, &fake{name: "m1"})
+	// With the modes left open by mistake, the server's own check is all that is left.
+	t.Chdir(h.Dir)
+	name := filepath.Base(h.SocketPath())
+	if err := errors.Join(os.Chmod(".", 0o711), os.Chmod(name, 0o666)); err != nil {
+		t.Fatal(err)
+	}
+	var conn net.Conn
+	dialled := make(chan error)
+	go func() {
+		runtime.LockOSThread() // for good, as above
+		if _, _, errno := unix.RawSyscall(unix.SYS_SETUID, stranger, 0, 0); errno != 0 {
+			dialled <- errno
+			return
+		}
+		var err error
+		conn, err = net.Dial("unix", name)
+		dialled <- err
+	}()
+	if err := <-dialled; err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	if _, err := io.WriteString(conn, "POST /v1/status HTTP/1.0\r\n\r\n"); err != nil {
+		t.Fatal(err)
+	}
+	if reply, err := io.ReadAll(conn); !strings.Contains(string(reply), "belongs to user 0, not 65534") || strings.Contains(string(reply), "m1") {
+		t.Fatalf("it got %s, %v", reply, err)
+	}
 }

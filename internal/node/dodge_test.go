@@ -39,7 +39,10 @@ func TestMemberCannotEndAnothersRound(t *testing.T) {
 	a := g.laptop.asks("root", "m1")
 	a.until("m1", "waiting for its operator")
 	request := g.laptop.requester.OpenRounds()[0]
-	check(t, liar.ends(g.m(1), request.ID(), stage, request.Made().Add(-time.Second)))
+	// The second names the round exactly, so only its author keeps it from counting.
+	for _, made := range []time.Time{request.Made().Add(-time.Second), request.Made()} {
+		check(t, liar.ends(g.m(1), request.ID(), stage, made))
+	}
 	a.approvedBy(g.m(1)).succeeds()
 }
 

@@ -56,6 +56,9 @@ func TestALongRefreshReportsProgressAndRevokesNothing(t *testing.T) {
 	var notes []string
 	must(g.dealer.Refresh(progress.To(bounded(t), func(p api.Progress) { notes = append(notes, p.Note) }), api.RefreshRequest{}))
 	wantText(t, strings.Join(notes, "\n"), "opened 10 of 20 stages", "dealt 20 of 20 stages")
+	if live := g.dealer.held().LiveCount(); live != 20 {
+		t.Fatalf("the refresh left %d of 20 stages", live)
+	}
 
 	must(g.dealer.Revoke(bounded(t), api.RevokeRequest{Stages: []string{"s19"}}))
 	log := must(g.dealer.Log(t.Context(), api.None{}))

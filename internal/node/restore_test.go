@@ -54,9 +54,15 @@ func TestJoiningAfterADamagedGroupFileWaitsForASync(t *testing.T) {
 	t.Parallel()
 	g := foundGroup(t, 2)
 	m1 := g.m(1)
+	g.deal("root", automatic(1, "laptop"))
 	check(t, os.Remove(filepath.Join(m1.dir.Dir, "group")))
 	check(t, os.Remove(m1.dir.BoardPath()))
 	wantText(t, m1.joinBy(g.dealer.boardFile()).command().statusWarnings(), "was restored")
+	m1.daemon()
+	a := g.laptop.asks("root", "m1")
+	a.until("m1", "waiting for a sync")
+	g.m(2).daemon()
+	a.succeeds()
 }
 
 func TestTheLastWayToOpenAStageIsNotForgotten(t *testing.T) {

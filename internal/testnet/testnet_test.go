@@ -45,6 +45,9 @@ func TestUpLeavesOtherFilesAlone(t *testing.T) {
 	if entries, _ := os.ReadDir(dir); len(entries) != 1 {
 		t.Errorf("the directory now holds %v", entries)
 	}
+	if got, err := os.ReadFile(filepath.Join(dir, "m2")); string(got) != "notes" {
+		t.Errorf("the file now holds %q: %v", got, err)
+	}
 }
 
 func TestMissingLink(t *testing.T) {
