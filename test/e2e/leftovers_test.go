@@ -22,7 +22,10 @@ func TestRestoringAmongLeftovers(t *testing.T) {
 		m2.Do("board trust")
 		rig.Check(t, os.Remove(m2.Path(lost)))
 		m2.Pipe(seed, "restore", board).Exits(0)
-		fails(t, m2.Run("recover gone --timeout 300ms"), noQuorum, "sync")
+		asking := m2.Start("recover gone --timeout 0")
+		asking.Await("m2", "waiting for a sync")
+		asking.Signal(os.Interrupt)
+		asking.Fails(1, "interrupted")
 	}
 	releasedNothing(t, "gone", m2)
 
