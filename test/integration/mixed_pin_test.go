@@ -23,5 +23,5 @@ func TestPinnedMembersOfEitherReleaseAreNotCounted(t *testing.T) {
 		t.Fatalf("the revocation reports %+v", change)
 	}
 	// Of a node's retirement, the first release cannot be asked.
-	m.dealer.Run("dealer client remove old-client --yes").Exits(0, "pinned at m2", "m1, m3 stored this change, but did not tell")
+	m.dealer.Run("dealer client remove old-client").Exits(0, "pinned at m2", "m1, m3 stored this change, but did not tell")
 }
