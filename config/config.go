@@ -24,6 +24,7 @@ type Config struct {
 	Dealer      Dealer
 	Credentials Credentials
 	Metrics     Metrics
+	Web         Web
 }
 
 // Network says how a node reaches others and is reached.

@@ -79,6 +79,7 @@ func TestTemplateWithEverySettingUncommented(t *testing.T) {
 		{Volume: "data", Stage: "luks/data"},
 	}
 	want.Metrics.Listen = "127.0.0.1:9465"
+	want.Web = config.Web{Listen: "0.0.0.0:7466", URL: "https://approve.example.org:7466", Cert: "/etc/msssd/web.crt", Key: "/etc/msssd/web.key"}
 	expect(t, uncommented(t), want)
 }
 

@@ -85,6 +85,7 @@ func (c *Config) read(t *table) {
 	t.table("dealer", func(t *table) { set(t, "forget_after_deal", &c.Dealer.ForgetAfterDeal, boolean) })
 	t.table("credentials", c.Credentials.read)
 	t.table("metrics", func(t *table) { set(t, "listen", &c.Metrics.Listen, checked(checkHostPort)) })
+	t.table("web", c.Web.read)
 	t.refuseUnknown()
 	t.require("version", fmt.Sprintf("start the file with version = %d", version))
 	t.require("name", "give this node's name above the first table")
