@@ -23,6 +23,8 @@ type RoundProgress struct {
 	// Missing says whom a round about a sealed file or a proposal still needs, as in
 	// "1 more of m4, m5". Its Threshold is only the fewest holders that could do.
 	Missing string `json:"missing,omitempty"`
+	// ForPeople says that the round cannot succeed until operators act or a delay ends.
+	ForPeople bool `json:"for_people,omitempty"`
 }
 
 // MemberState is what one member has done in a round or a drill.

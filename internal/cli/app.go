@@ -29,11 +29,14 @@ type app struct {
 	node     *control.Client // see client
 	progress *progressLines
 	warned   sync.Map
+	// askedTogether are the stages whose rounds run side by side, so that one's failure cuts the others short.
+	askedTogether []string
 }
 
 func newApp() *app {
 	a := &app{stdin: os.Stdin, stderr: os.Stderr, stdout: &checkedWriter{Writer: os.Stdout}}
-	a.progress = &progressLines{app: a}
+	a.progress = newProgressLines(a)
+	a.stdout.before = a.progress.summary.clear
 	return a
 }
 
@@ -67,6 +70,7 @@ func (a *app) client(ctx context.Context) (*client.Client, error) {
 
 // closeClient only warns: by now the command has done its work, or failed for another reason.
 func (a *app) closeClient(ctx context.Context) {
+	a.progress.summary.clear()
 	if a.node == nil {
 		return
 	}

@@ -43,13 +43,14 @@ that is already set, and sets none that steers a loader, a shell or an interpret
 			}
 			ask.Timeout, ask.KeepOpen = timeout.given, true
 			secrets, err := a.recoverAll(cmd.Context(), plan.needs, ask)
-			var rounds []string
-			for _, need := range plan.needs {
-				rounds = append(rounds, secrets[need.stage].OpenRounds...)
-			}
 			if err != nil {
-				return stillOpen(err, rounds)
+				return err
 			}
+			var rounds []string
+			for _, secret := range secrets {
+				rounds = append(rounds, secret.OpenRounds...)
+			}
+			rounds = slices.Compact(slices.Sorted(slices.Values(rounds))) // two stages may follow the same one
 			environment, err := a.environment(plan, secrets)
 			if err != nil {
 				return stillOpen(err, rounds)

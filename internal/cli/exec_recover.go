@@ -12,7 +12,7 @@ import (
 )
 
 // roundsAtOnce lets approvers see a command's requests together.
-const roundsAtOnce = 8
+const roundsAtOnce = fewRounds
 
 // A need is a stage that exec must recover.
 type need struct {
@@ -24,8 +24,7 @@ func (n need) notABundle() error {
 	return fault.Input.Errorf("%q is not a bundle; give it to one variable with --env VAR=%[1]s", n.stage)
 }
 
-// recoverAll recovers each stage once, on the terms of ask. After a failure it
-// returns those that it got.
+// recoverAll recovers each stage once, on the terms of ask.
 func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverRequest) (map[string]api.Secret, error) {
 	node, err := a.client(ctx)
 	if err != nil {
@@ -47,6 +46,9 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 		for _, n := range batch {
 			request := ask
 			request.Stage = n.stage
+			if len(needs) > 1 {
+				a.askedTogether = append(a.askedTogether, n.stage)
+			}
 			rounds.Go(func() error {
 				secret, err := node.Recover(ctx, request)
 				if err == nil && n.asBundle && !secret.Bundle {
@@ -59,7 +61,7 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 			})
 		}
 		if err := rounds.Wait(); err != nil {
-			return secrets, err
+			return nil, err
 		}
 	}
 	return secrets, nil

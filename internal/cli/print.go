@@ -17,10 +17,14 @@ import (
 // the disk fails the command without a check at every line.
 type checkedWriter struct {
 	io.Writer
-	err error
+	err    error
+	before func() // may be nil
 }
 
 func (w *checkedWriter) Write(p []byte) (n int, err error) {
+	if w.before != nil {
+		w.before()
+	}
 	if w.err == nil {
 		if n, err = w.Writer.Write(p); err != nil {
 			w.err = fmt.Errorf("cannot write to standard output: %w", withoutPath(err))
@@ -55,7 +59,10 @@ func writeLine(w io.Writer, format string, args ...any) {
 func (a *app) sayf(format string, args ...any) { writeLine(a.stdout, format, args...) }
 
 // notef prints a line that is no part of the command's result.
-func (a *app) notef(format string, args ...any) { writeLine(a.stderr, format, args...) }
+func (a *app) notef(format string, args ...any) {
+	a.progress.summary.clear()
+	writeLine(a.stderr, format, args...)
+}
 
 // warn prints each warning once, though a plan and its result both bring it.
 func (a *app) warn(warnings ...string) {

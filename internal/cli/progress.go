@@ -2,19 +2,41 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
 	"sync"
 
 	"msssd/api"
 )
 
-// progressLines shows a running operation on standard error, a line for each change.
+// fewRounds is how many rounds in progress still get lines of their own.
+const fewRounds = 8
+
+// progressLines shows a command's rounds on standard error: a line for each
+// change, or one line for all once they are many.
 type progressLines struct {
-	app    *app
+	app     *app
+	summary *statusLine
+
 	mu     sync.Mutex
-	rounds map[string]map[string]api.MemberState // by round id, then member
-	needs  map[string]string                     // what each round was last shown to miss
-	last   string                                // the round of the last line
-	open   string                                // a round that would outlive this command
+	rounds map[string]*shownRound // by id
+	enough int                    // rounds that have their shadows
+	// awaited counts, for each member, the rounds that still wait for it.
+	awaited map[string]int
+	many    bool
+	last    string // the round of the last line
+}
+
+type shownRound struct {
+	api.RoundProgress
+	lines map[string]string // the last for each member
+	needs string            // what its heading last showed it to miss
+}
+
+func newProgressLines(a *app) *progressLines {
+	return &progressLines{app: a, summary: &statusLine{out: a.stderr}, rounds: map[string]*shownRound{}, awaited: map[string]int{}}
 }
 
 func (p *progressLines) show(news api.Progress) {
@@ -30,58 +52,101 @@ func (p *progressLines) show(news api.Progress) {
 	}
 }
 
-func (p *progressLines) showRound(round api.RoundProgress) {
-	shown, known := p.rounds[round.ID]
-	if !known {
-		if p.rounds == nil {
-			p.rounds = map[string]map[string]api.MemberState{}
-		}
-		shown = map[string]api.MemberState{}
-		p.rounds[round.ID] = shown
-		p.heading(round)
+func (p *progressLines) showRound(news api.RoundProgress) {
+	round, known := p.rounds[news.ID]
+	if known {
+		p.tally(round.RoundProgress, -1)
+	} else {
+		round = &shownRound{lines: map[string]string{}}
+		p.rounds[news.ID] = round
 	}
-	if round.Waits && (round.Shadows < round.Threshold || round.Missing != "") {
-		p.open = round.ID
-	} else if p.open == round.ID {
-		p.open = ""
+	round.RoundProgress = news
+	p.tally(news, 1)
+	if p.many = p.many || len(p.rounds)-p.enough > fewRounds; p.many {
+		p.summary.set(p.overview())
+		return
+	}
+	if !known {
+		p.heading(news)
 	}
 	width := 0
-	for _, member := range round.Members {
+	for _, member := range news.Members {
 		width = max(width, len(member.Name))
 	}
-	for _, member := range round.Members {
-		if member == shown[member.Name] || member.State == "not-asked" || member.State == "silent" && round.Waits {
+	for _, member := range news.Members {
+		line := fmt.Sprintf("  %-*s  %s", width, member.Name, phrase(member))
+		if line == round.lines[member.Name] || member.State == "not-asked" || member.State == "silent" && news.Waits {
 			continue
 		}
-		shown[member.Name] = member
-		if p.last != round.ID {
-			p.heading(round)
+		round.lines[member.Name] = line
+		if p.last != news.ID {
+			p.heading(news)
 		}
-		p.app.notef("  %-*s  %s", width, member.Name, phrase(member))
+		p.app.notef("%s", line)
 	}
-	if round.Missing != "" && round.Missing != p.needs[round.ID] {
-		p.heading(round)
+	if news.Missing != "" && news.Missing != round.needs {
+		p.heading(news)
 	}
 }
 
+// tally adds a round to the counts, or with a sign of -1 takes it out.
+func (p *progressLines) tally(round api.RoundProgress, sign int) {
+	if round.Shadows >= round.Threshold && round.Missing == "" {
+		p.enough += sign
+		return
+	}
+	for _, member := range round.Members {
+		if member.State == "silent" || member.State == "unreachable" || member.State == "pending" {
+			if p.awaited[member.Name] += sign; p.awaited[member.Name] == 0 {
+				delete(p.awaited, member.Name)
+			}
+		}
+	}
+}
+
+func (p *progressLines) overview() string {
+	line := fmt.Sprintf("%d of %d rounds have enough shadows", p.enough, len(p.rounds))
+	if len(p.awaited) > 0 {
+		line += "; waiting for " + listed(slices.Sorted(maps.Keys(p.awaited)))
+	}
+	return line
+}
+
 func (p *progressLines) heading(round api.RoundProgress) {
-	p.last = round.ID
+	p.last, p.rounds[round.ID].needs = round.ID, round.Missing
 	resumed := ""
 	if round.Resumed {
 		resumed = " (resumed)"
 	}
-	if p.needs == nil {
-		p.needs = map[string]string{}
-	}
-	p.needs[round.ID] = round.Missing
 	p.app.notef("round %s%s: %q needs %s", api.ShortID(round.ID), resumed, round.Stage, cmp.Or(round.Missing, count(round.Threshold, "shadow", "shadows")))
 }
 
-// openRound returns the short id of the waiting round last seen unfinished.
-func (p *progressLines) openRound() string {
+// waiting returns the rounds seen that outlive a command, whether or not they have ended since.
+func (p *progressLines) waiting() map[string]api.RoundProgress {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return api.ShortID(p.open)
+	rounds := map[string]api.RoundProgress{}
+	for id, round := range p.rounds {
+		if round.Waits {
+			rounds[id] = round.RoundProgress
+		}
+	}
+	return rounds
+}
+
+// withoutRepeats drops from the failure of a round the members' lines that were shown already.
+func (p *progressLines) withoutRepeats(message, failedRound string) string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if failedRound == "" { // a daemon of the first release does not say
+		failedRound = p.last
+	}
+	round := p.rounds[failedRound]
+	if round == nil || p.many {
+		return message
+	}
+	shown := slices.Collect(maps.Values(round.lines))
+	return strings.Join(slices.DeleteFunc(strings.Split(message, "\n"), func(line string) bool { return slices.Contains(shown, line) }), "\n")
 }
 
 func phrase(member api.MemberState) string {

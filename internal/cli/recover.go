@@ -3,7 +3,6 @@ package cli
 import (
 	"bytes"
 	"context"
-	"fmt"
 	"os"
 	"strconv"
 	"strings"
@@ -13,7 +12,6 @@ import (
 	"msssd/api"
 	"msssd/client"
 	"msssd/internal/bundle"
-	"msssd/internal/cli/advice"
 	"msssd/protocol/board"
 )
 
@@ -139,22 +137,4 @@ func (a *app) deliver(ctx context.Context, secret api.Secret, open openFlags, wr
 	}
 	a.endRounds(ctx, secret.OpenRounds)
 	return nil
-}
-
-// stillOpen explains a failure to use a secret that came from these rounds.
-func stillOpen(err error, rounds []string) error {
-	if len(rounds) == 0 {
-		return err
-	}
-	return fmt.Errorf("%w\nround %s stays open, with its approvals: run the command again, or end it with `msssd cancel %[2]s`", err, api.ShortID(rounds[len(rounds)-1]))
-}
-
-// endRounds only warns, since the secret has been delivered.
-func (a *app) endRounds(ctx context.Context, rounds []string) {
-	if len(rounds) == 0 {
-		return
-	}
-	if _, err := a.node.End(context.WithoutCancel(ctx), api.EndRequest{Rounds: rounds}); err != nil {
-		a.warn(fmt.Sprintf("the round stays open (%s): end it with `msssd cancel %s`", advice.Explain(err), api.ShortID(rounds[len(rounds)-1])))
-	}
 }

@@ -5,7 +5,6 @@ package cli
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"os/signal"
 	"strings"
@@ -37,7 +36,7 @@ func Main() int {
 		return 0
 	}
 	if !errors.Is(a.stdout.err, syscall.EPIPE) {
-		a.notef("msssd: %s", advice.Explain(err))
+		a.notef("msssd: %s", a.progress.withoutRepeats(advice.Explain(err), fault.ProblemOf(err).Fields.Round))
 	}
 	return int(fault.KindOf(err))
 }
@@ -61,16 +60,9 @@ func (a *app) execute(ctx context.Context, args []string) error {
 	case !begun && fault.KindOf(err) == fault.Other:
 		return usageError(cmd, "%v", err)
 	case ctx.Err() != nil && fault.KindOf(err) == fault.Other:
-		return a.interrupted()
+		err = errors.New("interrupted")
 	}
-	return err
-}
-
-func (a *app) interrupted() error {
-	if id := a.progress.openRound(); id != "" {
-		return fmt.Errorf("interrupted; round %s stays open: the same command resumes it, and `msssd cancel %[1]s` ends it", id)
-	}
-	return errors.New("interrupted")
+	return a.nameOpenRounds(ctx, err)
 }
 
 func (a *app) rootCommand() *cobra.Command {

@@ -37,7 +37,7 @@ func stillMissing(name, noun string, tally *round.Requester, when string) error 
 func (c *collection) progress() api.RoundProgress {
 	p := api.RoundProgress{
 		ID: c.request.ID().String(), Stage: c.subject.Name(), Threshold: c.quorum.FewestToOpen(),
-		Shadows: c.tally.Shadows(), Waits: c.kept, Resumed: c.resumed,
+		Shadows: c.tally.Shadows(), Waits: c.kept, Resumed: c.resumed, ForPeople: c.forPeople,
 	}
 	if round.StageOf(c.subject) == nil {
 		p.Missing = c.tally.Missing()
