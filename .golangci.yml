@@ -99,7 +99,7 @@ linters:
         client:
           files: ["**/client/*.go", "**/internal/socket/*.go", "**/internal/homedir/*.go", "**/internal/operation/*.go", "!$test"]
           list-mode: strict
-          allow: [$gostd, golang.org/x/sys, msssd/api, msssd/internal/bundle, msssd/internal/fault, msssd/internal/homedir, msssd/internal/operation, msssd/internal/progress, msssd/internal/reason, msssd/internal/socket]
+          allow: [$gostd, golang.org/x/sys, msssd/api, msssd/internal/bundle, msssd/internal/fault, msssd/internal/homedir, msssd/internal/operation, msssd/internal/progress, msssd/internal/reason, msssd/internal/socket, msssd/internal/waited]
         paper:
           files: ["$all", "!**/crypto/paper/**", "!**/internal/study/**"]
           deny:

@@ -41,6 +41,12 @@ type RoundRef struct {
 	Proposal string `json:"proposal,omitzero"`
 }
 
+// CancelRequest names rounds of this node's own, by unique prefixes of their ids or all at once.
+type CancelRequest struct {
+	IDs []string `json:"ids"`
+	All bool     `json:"all"`
+}
+
 // Request is a round that waits, as one node sees it. For a sealed file or a proposal,
 // Stage and Version are those of the safe and its charter.
 type Request struct {

@@ -75,6 +75,11 @@ func (c *Client) Cancel(ctx context.Context, request api.RoundRef) (api.Request,
 	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "cancel"}, &request)
 }
 
+// CancelMany withdraws several requests that this node made, or all.
+func (c *Client) CancelMany(ctx context.Context, request api.CancelRequest) ([]api.Request, error) {
+	return socket.Call[[]api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "cancel/many"}, &request)
+}
+
 // Veto casts or lifts a veto.
 func (c *Client) Veto(ctx context.Context, request api.VetoRequest) (api.Veto, error) {
 	return socket.Call[api.Veto](ctx, (*socket.Caller)(c), operation.Route{Name: "veto"}, &request)

@@ -37,6 +37,7 @@ type operation struct {
 func (a *Admin) changeBoard(ctx context.Context, op operation) (api.Change, error) {
 	ctx, stop := a.env.Life.Bind(ctx)
 	defer stop()
+	began := time.Now()
 	if err := a.takeTurn(ctx); err != nil {
 		return api.Change{}, err
 	}
@@ -71,7 +72,7 @@ func (a *Admin) changeBoard(ctx context.Context, op operation) (api.Change, erro
 		leave()
 		part.Note(ctx, "this dealer has no share seed for %s, so it asks the members", describe.Count(len(o.forgotten), "stage"))
 		var done func(finished bool)
-		o.fromShadows, done, err = a.requester.CollectAll(ctx, o.forgotten, op.why, op.timeout)
+		o.fromShadows, done, err = a.requester.CollectAll(ctx, o.forgotten, op.why, timeLeft(op.timeout, began))
 		defer func() { done(records != nil) }()
 		if err == nil {
 			err = a.turn.Enter(ctx)
@@ -98,6 +99,15 @@ func (a *Admin) changeBoard(ctx context.Context, op operation) (api.Change, erro
 	warnings = append(warnings, a.describeChange(ctx, &change, records, holders)...)
 	change.Warnings, change.Problems = a.env.Word(warnings)
 	return change, nil
+}
+
+// timeLeft takes the first sync off a timeout. It leaves the rounds half at least,
+// so that a member which is down cannot use it all up.
+func timeLeft(timeout *time.Duration, began time.Time) *time.Duration {
+	if timeout == nil || *timeout <= 0 {
+		return timeout
+	}
+	return new(max(*timeout-time.Since(began), (*timeout+1)/2))
 }
 
 func nothingWritten(err error) error { return fmt.Errorf("nothing was written, because %w", err) }

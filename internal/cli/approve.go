@@ -132,7 +132,7 @@ func requestState(r api.Request) string {
 	return r.State + ", waiting for the " + r.WaitsFor
 }
 
-// A decision is what approve, deny and cancel do to a round.
+// A decision is what approve and deny do to a round.
 type decision func(cmd *cobra.Command, id string) (api.Request, error)
 
 func (a *app) deciding(operation func(*client.Client, context.Context, api.RoundRef) (api.Request, error)) decision {
@@ -181,10 +181,6 @@ func (a *app) approveCommand() *cobra.Command {
 
 func (a *app) denyCommand() *cobra.Command {
 	return a.decisionCommand("deny", "Refuse this member's shadow for one request", "Denied", a.deciding((*client.Client).Deny))
-}
-
-func (a *app) cancelCommand() *cobra.Command {
-	return a.decisionCommand("cancel", "Withdraw a request that this node made", "Cancelled", a.deciding((*client.Client).Cancel))
 }
 
 func (a *app) vetoCommand() *cobra.Command {

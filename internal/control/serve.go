@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"reflect"
+	"strconv"
 	"sync"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"msssd/internal/operation"
 	"msssd/internal/progress"
 	"msssd/internal/socket"
+	"msssd/internal/waited"
 )
 
 // lastWords is how long the reader of an endless operation has to take its last line.
@@ -74,6 +76,9 @@ func (s *Server) serve(op operation.Operation, w http.ResponseWriter, req *http.
 	w.Header().Set("Transfer-Encoding", "identity")
 	if http.NewResponseController(w).Flush() != nil {
 		return // the caller cannot learn that the operation began, so it must not
+	}
+	if before, err := strconv.ParseInt(req.Header.Get(waited.Header), 10, 64); err == nil {
+		ctx = waited.For(ctx, time.Duration(before))
 	}
 	ctx = progress.To(ctx, func(p api.Progress) { _ = out.send(line{Progress: &p}) })
 	result, err := op.Run(ctx, request, func(update any) error { return out.send(line{Update: &update}) })

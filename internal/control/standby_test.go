@@ -16,6 +16,7 @@ import (
 	"msssd/crypto/keys"
 	"msssd/internal/progress"
 	"msssd/internal/socket"
+	"msssd/internal/waited"
 )
 
 func TestDaemonNeedsNoSeedOrConfig(t *testing.T) {
@@ -191,5 +192,42 @@ func TestFrozenDaemonIsNamed(t *testing.T) {
 	d := impatient(clientOf(t, h, nil))
 	if _, err := d.Status(t.Context(), api.Query{}); err == nil || !strings.Contains(err.Error(), fmt.Sprint("process ", os.Getpid())) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheNextNodeLearnsHowLongItsCallerWaited(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct{ forPeople, nextIsDaemon bool }{
+		"in this process": {}, "over the socket": {nextIsDaemon: true}, "but not for people": {forPeople: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			h, begun := newHome(t), make(chan struct{})
+			first := &fake{recover: func(ctx context.Context, in api.RecoverRequest) (api.Secret, error) {
+				progress.Report(ctx, api.Progress{Round: &api.RoundProgress{Threshold: 1, Waits: true, ForPeople: c.forPeople}})
+				return stuck(begun)(ctx, in)
+			}}
+			next := &fake{recover: func(ctx context.Context, in api.RecoverRequest) (api.Secret, error) {
+				if before := waited.SoFar(ctx); in.Timeout != nil || c.forPeople && before != 0 || !c.forPeople && before < grace {
+					return api.Secret{}, fmt.Errorf("it has waited %s, with the timeout %v", before, in.Timeout)
+				}
+				return api.Secret{}, nil
+			}}
+			own, handOver := first, func() { daemon(t, h, next) }
+			if !c.nextIsDaemon {
+				own = next
+				_, handOver = daemon(t, h, first)
+			}
+			d := clientOf(t, h, own)
+			done := inBackground(func() error {
+				_, err := d.Recover(t.Context(), api.RecoverRequest{})
+				return err
+			})
+			<-begun
+			handOver()
+			if err := <-done; err != nil {
+				t.Error(err)
+			}
+		})
 	}
 }

@@ -8,8 +8,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
+
+	"golang.org/x/sync/errgroup"
 
 	"msssd/api"
 	"msssd/internal/fault"
@@ -165,17 +168,24 @@ func eraseMatching(dir string, match func(name string) bool) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	erased := false
-	for _, entry := range entries {
-		if match(entry.Name()) {
-			erased, err = true, errors.Join(err, erase(filepath.Join(dir, entry.Name())))
-		}
+	entries = slices.DeleteFunc(entries, func(entry fs.DirEntry) bool { return !match(entry.Name()) })
+	if len(entries) == 0 {
+		return err
 	}
-	if erased {
-		err = errors.Join(err, syncDir(dir))
+	failures := make([]error, len(entries))
+	var erasing errgroup.Group
+	erasing.SetLimit(FilesAtOnce)
+	for i, entry := range entries {
+		erasing.Go(func() error {
+			failures[i] = erase(filepath.Join(dir, entry.Name()))
+			return nil
+		})
 	}
-	return err
+	return errors.Join(err, erasing.Wait(), errors.Join(failures...), syncDir(dir))
 }
+
+// FilesAtOnce is how many files to write or erase side by side, so that they share the disk's flushes.
+const FilesAtOnce = 32
 
 // isLeftover reports whether name is a temporary file that a crash left while writing path.
 func isLeftover(name, path string) bool { return strings.HasPrefix(name, tempPrefix(path)) }

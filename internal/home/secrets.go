@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"msssd/internal/codec"
 )
@@ -20,6 +21,9 @@ func (h Home) ShareSeeds() Secrets { return Secrets{h.path("share-seeds")} }
 
 // ReplyKeys holds a requester's keys for its waiting rounds.
 func (h Home) ReplyKeys() Secrets { return Secrets{h.path("reply-keys")} }
+
+// OfflineRounds marks, by an empty file each, the rounds whose request went out by hand.
+func (h Home) OfflineRounds() Secrets { return Secrets{h.path("offline-rounds")} }
 
 type secretFile struct {
 	V    uint64   `cbor:"v"`
@@ -106,13 +110,18 @@ func (s Secrets) Names() ([]string, error) {
 	return names, err
 }
 
-// Erase overwrites and removes a file, durably. A missing one is no error.
-func (s Secrets) Erase(name string) error {
-	path, err := s.path(name)
-	if err != nil {
-		return err
+// Erase overwrites and removes files, durably. A missing one is no error.
+func (s Secrets) Erase(names ...string) error {
+	wanted := map[string]bool{}
+	for _, name := range names {
+		if _, err := s.path(name); err != nil {
+			return err
+		}
+		wanted[name] = true
 	}
-	return eraseMatching(s.dir, func(found string) bool { return found == name || isLeftover(found, path) })
+	return eraseMatching(s.dir, func(found string) bool {
+		return wanted[found] || !isPlainName(found) && slices.ContainsFunc(names, func(name string) bool { return isLeftover(found, name) })
+	})
 }
 
 // EraseAll erases every file, and whatever a crash left half written.

@@ -101,9 +101,24 @@ func (m *Member) Describe(request *round.Request) (api.Request, error) {
 			return m.describeRequest(v.Board, w)
 		}
 	}
+	return m.describeEnded(v, request)
+}
+
+func (m *Member) describeEnded(v *state.View, request *round.Request) (api.Request, error) {
 	subject := request.Subject(v.Full)
 	if subject == nil { // a board that was fetched anew can be older than a round
 		return api.Request{ID: request.ID().String(), EarlierReleases: []time.Time{}}, nil
 	}
 	return m.describeRequest(v.Full, round.Waiting{Request: request, Subject: subject, Since: request.Made()})
+}
+
+// DescribeEnded describes rounds that are over.
+func (m *Member) DescribeEnded(requests []*round.Request) (list []api.Request, err error) {
+	list = make([]api.Request, len(requests))
+	for i, request := range requests {
+		if list[i], err = m.describeEnded(m.state.View(), request); err != nil {
+			return nil, err
+		}
+	}
+	return list, nil
 }

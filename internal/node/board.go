@@ -56,10 +56,12 @@ func (n *Node) Pin(ctx context.Context, req api.PinRequest) (api.Pinned, error) 
 	if !n.state.View().Full.Holds(pins...) {
 		n.peers.SyncAll(ctx)
 	}
+	before := n.state.View().Board
 	v, err := n.state.Pin(pins)
 	if err != nil {
 		return api.Pinned{}, err
 	}
+	n.requester.EndAfterPin(ctx, before)
 	pinned := api.Pinned{Records: v.Board.Len(), Ignored: v.Full.Len() - v.Board.Len(), Stages: v.Board.LiveCount()}
 	n.env.Log.Info("the board's pin changed", "pins", describe.CIDs(pins), "ignored", pinned.Ignored)
 	return pinned, nil

@@ -161,6 +161,8 @@ func TestPinningUnderAnOpenRoundEndsIt(t *testing.T) {
 	a.until("m1", "waiting for its operator")
 	must(g.laptop.Pin(bounded(t), api.PinRequest{CIDs: []string{early.String()}}))
 	a.fails(fault.Input, "outside this board's pin")
+	eventually(t, "the reply key to go", func() bool { return len(must(g.laptop.dir.ReplyKeys().Names())) == 0 })
+	g.wantNoRounds(g.laptop)
 }
 
 func TestExpellingWaitsForNoRound(t *testing.T) {

@@ -22,6 +22,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("approve", "Approve lets this member release its shadow for one request.", n.Approve),
 		op.New("deny", "Deny refuses this member's shadow for one request.", n.Deny),
 		op.New("cancel", "Cancel withdraws a request that this node made.", n.Cancel),
+		op.New("cancel/many", "CancelMany withdraws several requests that this node made, or all.", n.CancelMany),
 		op.New("veto", "Veto casts or lifts a veto.", n.Veto),
 		op.New("vetoes", "Vetoes lists the vetoes in force.", n.Vetoes),
 		op.New("audit", "Audit returns one page of the audit log.", n.Audit),

@@ -22,9 +22,13 @@ func (p *Peers) GossipRecords(raws [][]byte) {
 	}
 }
 
-// GossipNotices has a daemon pass on notices that it has stored.
+// GossipNotices has a daemon pass on notices that it has stored. Of many, only
+// the vetoes go: each would cost its receiver a commit, where a sync brings them in batches.
 func (p *Peers) GossipNotices(notices []round.Notice) {
 	for _, notice := range notices {
+		if _, veto := notice.(*round.Veto); !veto && len(notices) > gossipBatch {
+			continue
+		}
 		if notice.Version() == wire.Version {
 			p.gossip(codec.Encode(wire.Rumour{Version: wire.Version, Notice: notice.Bytes()}))
 		} else {
@@ -44,22 +48,23 @@ func (p *Peers) ReceiveNotices(raws [][]byte) error {
 	if len(raws) > wire.MaxNotices {
 		return state.Invalid(tooManyNotices(len(raws)))
 	}
-	var limited error
+	// Those before an invalid one are still taken.
+	var notices []round.Notice
+	var invalid error
 	for _, raw := range raws {
 		notice, err := round.VerifyNotice(p.state.View().Full, raw)
 		if err != nil {
-			return state.Invalid(err)
+			invalid = state.Invalid(err)
+			break
 		}
-		switch change, err := p.state.Hear(notice); {
-		case errors.Is(err, state.ErrRate):
-			limited = err
-		case err != nil:
-			return err
-		default:
-			p.GossipNotices(change.Notices)
-		}
+		notices = append(notices, notice)
 	}
-	return limited
+	news, err := p.state.HearAll(notices)
+	p.GossipNotices(news)
+	if invalid != nil && (err == nil || errors.Is(err, state.ErrRate)) {
+		return invalid
+	}
+	return err
 }
 
 // Validate stores a gossip message, and lets it go on only if it was valid and new.

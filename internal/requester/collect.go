@@ -14,6 +14,7 @@ import (
 	"msssd/internal/part"
 	"msssd/internal/reason"
 	"msssd/internal/state"
+	"msssd/internal/waited"
 	"msssd/protocol/board"
 	"msssd/protocol/quorum"
 	"msssd/protocol/round"
@@ -23,6 +24,8 @@ const (
 	defaultTimeout = 30 * time.Second
 	// slowAfter is when a round that does not wait starts to report its progress.
 	slowAfter = time.Second
+	// lastChance is what remains of a default timeout that was used up at other nodes.
+	lastChance = time.Second
 )
 
 // options are one command's wishes for all its rounds.
@@ -31,6 +34,10 @@ type options struct {
 	// timeout runs from began. It is nil for the default, and 0 for none.
 	timeout *time.Duration
 	began   time.Time
+	// amongOthers leaves it to the caller to say which rounds stay open.
+	amongOthers bool
+	// begun are the rounds that this command opened before it came to collect them.
+	begun map[round.ID]bool
 }
 
 func parseOptions(why string, life time.Duration, timeout *time.Duration) (options, error) {
@@ -42,12 +49,22 @@ func parseOptions(why string, life time.Duration, timeout *time.Duration) (optio
 	case len(why) > round.MaxReason:
 		return options{}, fault.Input.Errorf("a reason of %d bytes is over the limit of 1 KiB: shorten it", len(why))
 	}
-	return options{roundTerms{why: why, life: life}, timeout, time.Now()}, nil
+	return options{roundTerms: roundTerms{why: why, life: life}, timeout: timeout, began: time.Now()}, nil
+}
+
+// waitedBefore returns how long the caller waited at nodes that stopped. It does not
+// count against a round that starts only after another has waited for people.
+func (o options) waitedBefore(ctx context.Context) time.Duration {
+	if time.Since(o.began) > defaultTimeout {
+		return 0
+	}
+	return waited.SoFar(ctx)
 }
 
 // deadline returns when to give up on a round that began at start, or zero for
-// never. expires is set if the round waits for people.
-func (o options) deadline(start, expires time.Time) time.Time {
+// never. expires is set if the round waits for people. The caller of a node has
+// taken what it waited before off a timeout of its own, but not off the default.
+func (o options) deadline(start, expires time.Time, before time.Duration) time.Time {
 	switch {
 	case o.timeout != nil && *o.timeout == 0:
 		return time.Time{}
@@ -56,7 +73,7 @@ func (o options) deadline(start, expires time.Time) time.Time {
 	case !expires.IsZero():
 		return expires
 	}
-	return start.Add(defaultTimeout)
+	return start.Add(max(defaultTimeout-before, lastChance))
 }
 
 // collection is one command's work on one round.
@@ -69,8 +86,10 @@ type collection struct {
 	opts      options
 	tally     *round.Requester
 	start     time.Time
-	kept      bool // the round outlives the command
-	forPeople bool // it cannot succeed until operators act or a delay ends
+	before    time.Duration // waited at other nodes
+	byHand    bool          // its answers do not come by the network
+	kept      bool          // the round outlives the command
+	forPeople bool          // it cannot succeed until operators act or a delay ends
 	// othersLeft says that those asked refused, but members not chosen could make up for them.
 	othersLeft bool
 	slow       bool
@@ -79,27 +98,51 @@ type collection struct {
 
 var (
 	errExpired = errors.New("the request has expired")
+	// errOutrun makes a command go on with the round of another.
+	errOutrun = errors.New("another command has made a higher round")
 	// errMoved ends a round whose subject is no longer what the user means.
 	errMoved = errors.New("the name now means another stage")
 )
 
 // collect gets enough shadows of a subject. On success the caller must give the round back.
 func (q *Requester) collect(ctx context.Context, g goal, opts options) (*collection, error) {
+	var outrun *collection
 	for {
 		c, err := q.newCollection(ctx, g, opts)
 		if err != nil {
 			return nil, err
 		}
-		if err = c.run(ctx); err == nil {
+		if outrun != nil {
+			c.start = outrun.start
+		}
+		if q.isCarried(c.ownRound) {
+			q.env.Warn(ctx, fault.Because(reason.RoundAwaitsHand, c.fields(),
+				"round %s for %q is an offline request, so it stays open for the answers that come by hand", c.request.ID().Short(), c.subject.Name()))
+		}
+		err = c.run(ctx)
+		if q.leaveRace(c.borrowed); err == nil {
 			return c, nil
 		}
-		expired := errors.Is(err, errExpired)
-		q.giveBack(expired || errors.Is(err, errMoved) || hopeless(err) || fault.KindOf(err) == fault.Refused && !c.othersLeft, c.ownRound)
-		if !expired {
+		q.giveBack(c.endedBy(ctx, err), c.ownRound)
+		switch outrun = nil; {
+		case errors.Is(err, errOutrun):
+			outrun = c
+		case errors.Is(err, errExpired):
+			part.Note(ctx, "the request for %q has expired; asking again", c.subject.Name())
+		default:
 			return nil, err
 		}
-		part.Note(ctx, "the request for %q has expired; asking again", c.subject.Name())
 	}
+}
+
+// endedBy reports whether a failure leaves nothing to resume.
+func (c *collection) endedBy(ctx context.Context, err error) bool {
+	// The cause of an interruption can be the refusal of quite another round.
+	if cause := context.Cause(ctx); cause != nil && errors.Is(err, cause) {
+		return false
+	}
+	return errors.Is(err, errExpired) || errors.Is(err, errMoved) || hopeless(err) || errors.Is(err, reason.OutsidePin) ||
+		fault.KindOf(err) == fault.Refused && !c.othersLeft
 }
 
 // hopeless reports a failure that no further answer can mend. A damaged file's round
@@ -114,15 +157,16 @@ func (q *Requester) newCollection(ctx context.Context, g goal, opts options) (c 
 	if err := g.lost(b); err != nil {
 		return nil, err
 	}
-	c = &collection{q: q, goal: g, subject: g.subject(), quorum: g.subject().Quorum(b), opts: opts, start: time.Now()}
+	c = &collection{q: q, goal: g, subject: g.subject(), quorum: g.subject().Quorum(b), opts: opts, start: time.Now(), before: opts.waitedBefore(ctx)}
 	if c.borrowed, err = q.borrow(g, opts.roundTerms); err != nil {
 		return nil, err
 	}
 	if c.tally, err = g.newTally(b, c.request, c.key); err != nil {
+		q.leaveRace(c.borrowed)
 		q.giveBack(false, c.ownRound)
 		return nil, err
 	}
-	c.kept = q.isKept(c.ownRound)
+	c.kept, c.resumed = c.race == nil, c.resumed && !opts.begun[c.request.ID()]
 	c.forPeople = c.kept && round.MustWait(b, c.subject, q.env.ID())
 	c.warnUnsaved(ctx)
 	if chosen := board.Set(g.chosen()); c.kept && len(chosen) > 0 && !c.quorum.Satisfied(func(id keys.ID) bool { return slices.Contains(chosen, id) }) {
@@ -135,6 +179,13 @@ func (q *Requester) newCollection(ctx context.Context, g goal, opts options) (c 
 		q.env.Warn(ctx, fault.Because(reason.RoundKeepsTerms, c.fields(), "the open round keeps the reason and the life that it began with"))
 	}
 	return c, nil
+}
+
+// leftToEnd reports whether the round is one that its caller ends, once the result is delivered.
+func (c *collection) leftToEnd() bool {
+	c.q.mu.Lock()
+	defer c.q.mu.Unlock()
+	return c.q.holds(c.ownRound) && (c.byHand || !c.carried)
 }
 
 func (c *collection) warnUnsaved(ctx context.Context) {
@@ -170,9 +221,19 @@ func (c *collection) run(ctx context.Context) error {
 		if !giveUp.IsZero() {
 			alarm = time.After(time.Until(giveUp))
 		}
+		var decided <-chan struct{}
+		if !c.kept {
+			decided = c.race.decided
+		}
 		select {
 		case report := <-reports:
-			c.take(ctx, report)
+			if err := c.take(ctx, report); err != nil {
+				return err
+			}
+		case <-decided:
+			if err := c.share(ctx); err != nil {
+				return err
+			}
 		case <-v.Outdated():
 		case <-slow.C:
 			c.slow = true
@@ -182,6 +243,9 @@ func (c *collection) run(ctx context.Context) error {
 		case <-alarm:
 			return cause()
 		case <-c.cancelled:
+			if over, err := c.judge(q.state.View()); over && err != nil { // as when a pin ended it
+				return err
+			}
 			return fault.Refused.Because(api.Cancelled, c.fields(), "the round for %q was cancelled", c.subject.Name())
 		case <-ctx.Done():
 			return context.Cause(ctx)
@@ -195,7 +259,7 @@ func (c *collection) nextDeadline(v *state.View) (time.Time, func() error) {
 	if c.forPeople {
 		expires = c.request.Expires()
 	}
-	deadline := c.opts.deadline(c.start, expires)
+	deadline := c.opts.deadline(c.start, expires, c.before)
 	sooner := func(t time.Time) bool { return deadline.IsZero() || t.Before(deadline) }
 	if round.Objection(v.Board, c.subject, c.q.env.ID()) != "" {
 		// The members are asked all the same: they may know better, and they keep the record.
@@ -210,20 +274,33 @@ func (c *collection) nextDeadline(v *state.View) (time.Time, func() error) {
 	return deadline, c.tooFew
 }
 
-func (c *collection) take(ctx context.Context, report memberReport) {
+func (c *collection) take(ctx context.Context, report memberReport) error {
 	if report.answer == nil {
 		c.tally.Missed(report.member, report.cause)
-		return
+		return nil
 	}
-	if err := c.tally.Receive(report.answer); err != nil {
+	if c.tally.Receive(report.answer) != nil {
 		c.tally.Missed(report.member, "its answer is not for this round")
-		return
+		return nil //nolint:nilerr // one member's bad answer does not end the round
 	}
-	if why := report.answer.Status().Why; !c.kept && (why == round.Operator || why == round.Delay) {
-		c.kept, c.unsaved = true, c.q.keep(c.ownRound)
-		c.warnUnsaved(ctx)
+	why := report.answer.Status().Why
+	if !c.kept && (why == round.Operator || why == round.Delay || why == round.Superseded && c.q.outrun(c.borrowed)) {
+		return c.share(ctx)
 	}
 	c.forPeople = c.forPeople || c.kept && c.tally.NeedsPeople()
+	return nil
+}
+
+// share goes on with the round that wins the race, now that one is known to wait.
+func (c *collection) share(ctx context.Context) error {
+	var won bool
+	if won, c.unsaved = c.q.keep(c.borrowed); !won {
+		c.warnUnsaved(ctx)
+		return errOutrun
+	}
+	c.kept, c.forPeople = true, c.tally.NeedsPeople()
+	c.warnUnsaved(ctx)
+	return nil
 }
 
 // judge reports whether the round is over, and why if it failed.

@@ -88,11 +88,14 @@ func (c *collection) withMembers(headline error) error {
 
 // stillOpen adds to a failure that its round can go on, in the way that next names.
 func (c *collection) stillOpen(failure error, next api.Reason) error {
+	if c.opts.amongOthers {
+		return failure
+	}
 	return errors.Join(failure, fault.Because(next, c.fields(), "round %s stays open", c.request.ID().Short()))
 }
 
 func (c *collection) tooFew() error {
-	return c.shortOf(fmt.Sprintf(" in %s", elapsed(c.start)), reason.ResumeRound)
+	return c.shortOf(fmt.Sprintf(" in %s", elapsed(c.start.Add(-c.before))), reason.ResumeRound)
 }
 
 // shortOf explains a round that lacks shadows. resume names the way to go on with it.

@@ -42,6 +42,9 @@ func (o Operations) OfflineRequest(ctx context.Context, req api.RecoverRequest) 
 		if err != nil {
 			return api.OfflineRequest{}, err
 		}
+		if c.unsaved == nil {
+			c.unsaved = q.markCarried(c.ownRound)
+		}
 		q.giveBack(false, c.ownRound)
 		if c.unsaved != nil {
 			return api.OfflineRequest{}, fmt.Errorf("cannot keep the key that opens the answers: %w", c.unsaved)
@@ -67,12 +70,16 @@ func (o Operations) OfflineFinish(ctx context.Context, req api.OfflineFinishRequ
 		return api.Secret{}, err
 	}
 	answers, last, useless := q.sortAnswers(req.Answers)
-	secret, err := q.finish(ctx, last, answers, stageOptions{options: options{began: time.Now()}, way: way, keepOpen: req.KeepOpen})
+	secret, err := q.finish(ctx, last, answers, stageOptions{options: options{began: time.Now()}, way: way, keepOpen: true})
 	if err != nil {
 		return api.Secret{}, errors.Join(append(useless, err)...)
 	}
 	for _, problem := range useless {
 		q.env.Warn(ctx, fault.Because(reason.AnswerSkipped, api.Fields{}, "skipped %w", problem))
+	}
+	if !req.KeepOpen {
+		q.conclude(secret.OpenRounds...)
+		secret.OpenRounds = []string{}
 	}
 	return secret, nil
 }
@@ -132,6 +139,8 @@ func (q *Requester) collectCarried(ctx context.Context, g goal, opts options, an
 	if err != nil {
 		return nil, err
 	}
+	q.leaveRace(c.borrowed)
+	c.byHand = true
 	for _, answer := range answers {
 		if answer.Round() != c.request.ID() {
 			continue
@@ -145,7 +154,10 @@ func (q *Requester) collectCarried(ctx context.Context, g goal, opts options, an
 		err = c.shortOf("", reason.BringMoreAnswers)
 	}
 	if err != nil {
-		q.giveBack(errors.Is(err, reason.DamagedFile), c.ownRound)
+		if errors.Is(err, reason.DamagedFile) {
+			q.conclude(c.request.ID().String())
+		}
+		q.giveBack(false, c.ownRound)
 		return nil, err
 	}
 	return c, nil

@@ -89,7 +89,7 @@ func (q *Requester) findStage(ctx context.Context, req api.RecoverRequest, opts 
 // that misses something and no member was reached, it tries again.
 func (q *Requester) lookAfterSync(ctx context.Context, opts options, found func(*board.Board) bool, look func() (missing bool, err error)) error {
 	syncing := ctx
-	if deadline := opts.deadline(opts.began, time.Time{}); !deadline.IsZero() {
+	if deadline := opts.deadline(opts.began, time.Time{}, opts.waitedBefore(ctx)); !deadline.IsZero() {
 		var cancel context.CancelFunc
 		syncing, cancel = context.WithDeadline(ctx, deadline)
 		defer cancel()
@@ -123,6 +123,7 @@ func (q *Requester) openChain(ctx context.Context, stage *board.Stage, opts stag
 	// Earlier rounds stay open until the last succeeds, so that an interruption
 	// loses no approval.
 	var rounds []*ownRound
+	var collected []*collection
 	defer func() { q.giveBack(err == nil && !opts.keepOpen || errors.Is(err, errMoved), rounds...) }()
 	var opened msss.Recovered
 	for _, link := range q.state.View().Full.Chain(stage) {
@@ -134,15 +135,15 @@ func (q *Requester) openChain(ctx context.Context, stage *board.Stage, opts stag
 		if err != nil {
 			return api.Secret{}, link, err
 		}
-		rounds = append(rounds, c.ownRound)
+		rounds, collected = append(rounds, c.ownRound), append(collected, c)
 		if opened, err = openStage(ctx, c, opened.Link); err != nil {
 			return api.Secret{}, link, err
 		}
 	}
 	secret = api.Secret{Stage: stage.Name, Version: stage.Version, Bundle: stage.Kind == board.Bundle, Data: opened.Secret, OpenRounds: []string{}}
-	for _, r := range rounds {
-		if opts.keepOpen && q.isKept(r) {
-			secret.OpenRounds = append(secret.OpenRounds, r.request.ID().String())
+	for _, c := range collected {
+		if opts.keepOpen && c.leftToEnd() {
+			secret.OpenRounds = append(secret.OpenRounds, c.request.ID().String())
 		}
 	}
 	return secret, nil, nil

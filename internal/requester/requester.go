@@ -1,7 +1,7 @@
 // Package requester asks the members for shadows, online or by hand, and keeps
 // the rounds that wait so that they can be resumed.
 //
-// The machinery of a round (collect.go, rounds.go, ask.go, explain.go and
+// The machinery of a round (collect.go, rounds.go, stored.go, ask.go, explain.go and
 // cancel.go) knows only a [goal]. What is particular to stages is in recover.go,
 // stage.go, offline.go and collectall.go, and to sealed files in unwrap.go and file.go.
 package requester
@@ -27,8 +27,8 @@ type OwnMember interface {
 	Answer(ctx context.Context, request *round.Request, seen *round.Status) (*round.Answer, error)
 	// FindRound resolves the prefix of the id of any round that the node has heard of.
 	FindRound(ctx context.Context, prefix string) (round.ID, error)
-	// Describe describes a round, open or not.
-	Describe(*round.Request) (api.Request, error)
+	// DescribeEnded describes rounds that are over.
+	DescribeEnded([]*round.Request) ([]api.Request, error)
 }
 
 // Requester is a node's asking part. It is safe for concurrent use.
@@ -44,12 +44,16 @@ type Requester struct {
 
 	mu sync.Mutex
 	// kept are the rounds that outlive the command which began them.
-	kept map[round.ID]*ownRound
+	kept  map[round.SubjectID]*ownRound
+	races map[round.SubjectID]*race
 }
 
 // Open returns the part, with the rounds that its home has kept.
 func Open(env *part.Env, s *state.State, peers *peering.Peers, member OwnMember) (*Requester, error) {
-	q := &Requester{env: env, state: s, peers: peers, member: member, replyKeys: ownfiles.ReplyKeys(env.Home, env.Identity), kept: map[round.ID]*ownRound{}}
+	q := &Requester{
+		env: env, state: s, peers: peers, member: member, replyKeys: ownfiles.ReplyKeys(env.Home, env.Identity),
+		kept: map[round.SubjectID]*ownRound{}, races: map[round.SubjectID]*race{},
+	}
 	return q, q.load()
 }
 

@@ -1,27 +1,20 @@
 package requester
 
 import (
-	"errors"
 	"maps"
 	"slices"
 	"time"
 
 	"msssd/api"
 	"msssd/crypto/keys"
-	"msssd/internal/codec"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
 	"msssd/internal/state"
 	"msssd/protocol/round"
 )
 
-const (
-	// defaultLife is how long a request lives beyond its subject's delay.
-	defaultLife = 24 * time.Hour
-	// endGrace is all that a recovered secret waits for the members to hear that
-	// its round is over.
-	endGrace = 250 * time.Millisecond
-)
+// defaultLife is how long a request lives beyond its subject's delay.
+const defaultLife = 24 * time.Hour
 
 // ownRound is a round that this node asked for.
 type ownRound struct {
@@ -33,6 +26,20 @@ type ownRound struct {
 	// These are guarded by Requester.mu.
 	users    int  // commands that are collecting for it
 	finished bool // to be ended by the last of them
+	// carried says that its request went out by hand. What happens online does not end it.
+	carried bool
+}
+
+// A race is the rounds on one subject that began side by side, none of them known
+// to wait. Each command has its own, for the sake of the audit log. But a member
+// holds only a requester's highest waiting round, so once one waits they share that.
+//
+// It is guarded by Requester.mu.
+type race struct {
+	highest *ownRound
+	runners int
+	// decided is closed once highest is kept.
+	decided chan struct{}
 }
 
 // roundTerms are what a new request says.
@@ -47,51 +54,83 @@ type roundTerms struct {
 type borrowed struct {
 	*ownRound
 	resumed bool
+	// race is nil for a round that is kept. The borrower must leave it.
+	race *race
 	// unsaved says why the round will not survive this process, though it should.
 	unsaved error
 }
 
 // borrow resumes this node's open round on a subject, or begins one.
 func (q *Requester) borrow(g goal, terms roundTerms) (borrowed, error) {
-	b, subject, self, now := q.state.View().Board, g.subject(), q.env.ID(), time.Now()
-	keep := terms.keep || round.MustWait(b, subject, self) && round.Objection(b, subject, self) == ""
+	subject := g.subject()
 	q.mu.Lock()
-	r := q.resume(subject.ID(), now)
-	if keep {
-		// Held while the round is made, so that two commands do not make one each.
-		defer q.mu.Unlock()
-	} else {
-		q.mu.Unlock()
+	open := q.resume(subject.ID())
+	q.mu.Unlock()
+	if open != nil {
+		return borrowed{ownRound: open, resumed: true}, nil
 	}
-	if r != nil {
-		return borrowed{ownRound: r, resumed: true}, nil
+	fresh, err := q.newRound(g, terms)
+	if err != nil {
+		return borrowed{}, err
 	}
 
-	life, delay := terms.life, subject.Delay(b)
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if open := q.resume(subject.ID()); open != nil { // another command was quicker, and nobody has seen fresh
+		return borrowed{ownRound: open, resumed: true}, nil
+	}
+	if terms.keep || q.mustWait(subject) {
+		kept := q.decide(fresh)
+		kept.users++
+		return borrowed{ownRound: kept, unsaved: q.save(kept)}, nil
+	}
+	r := q.races[subject.ID()]
+	if r == nil {
+		r = &race{highest: fresh, decided: make(chan struct{})}
+		q.races[subject.ID()] = r
+	} else if fresh.request.Outranks(r.highest.request) {
+		r.highest = fresh
+	}
+	r.runners++
+	fresh.users++
+	return borrowed{ownRound: fresh, race: r}, nil
+}
+
+// mustWait reports whether the board has this node's requests for a subject wait.
+func (q *Requester) mustWait(subject round.Subject) bool {
+	b, self := q.state.View().Board, q.env.ID()
+	return round.MustWait(b, subject, self) && round.Objection(b, subject, self) == ""
+}
+
+func (q *Requester) newRound(g goal, terms roundTerms) (*ownRound, error) {
+	v, subject := q.state.View(), g.subject()
+	life, delay := terms.life, subject.Delay(v.Board)
 	if life == 0 {
 		life = delay + defaultLife
 	}
 	if life <= delay {
-		return borrowed{}, fault.Input.Because(reason.LifeWithinDelay, api.Fields{Stage: subject.Name(), Option: "expires"}, "%q has a delay of %s", subject.Name(), delay)
+		return nil, fault.Input.Because(reason.LifeWithinDelay, api.Fields{Stage: subject.Name(), Option: "expires"}, "%q has a delay of %s", subject.Name(), delay)
 	}
-	request, key, err := g.newRequest(q.env.Identity, terms.why, q.state.View().Ledger.NextMadeFor(self, subject.ID(), now), life)
+	request, key, err := g.newRequest(q.env.Identity, terms.why, v.Ledger.NextMadeFor(q.env.ID(), subject.ID(), time.Now()), life)
 	if err != nil {
-		return borrowed{}, fault.Input.Wrap(err)
+		return nil, fault.Input.Wrap(err)
 	}
-	fresh := borrowed{ownRound: &ownRound{request: request, key: key, cancelled: make(chan struct{}), users: 1}}
-	if keep {
-		fresh.unsaved = q.save(fresh.ownRound)
-	}
-	return fresh, nil
+	return &ownRound{request: request, key: key, cancelled: make(chan struct{})}, nil
 }
 
-// resume needs mu.
-func (q *Requester) resume(subject round.SubjectID, now time.Time) *ownRound {
-	for _, r := range q.kept {
-		if r.request.SubjectID() == subject && !r.stale(q.state.View(), now) {
-			r.users++
-			return r
-		}
+// resume borrows the open round on a subject, if there is one. It needs mu.
+func (q *Requester) resume(subject round.SubjectID) *ownRound {
+	r := q.open(subject)
+	if r != nil {
+		r.users++
+	}
+	return r
+}
+
+// open needs mu.
+func (q *Requester) open(subject round.SubjectID) *ownRound {
+	if r := q.kept[subject]; r != nil && !r.stale(q.state.View(), time.Now()) {
+		return r
 	}
 	return nil
 }
@@ -101,20 +140,58 @@ func (r *ownRound) stale(v *state.View, now time.Time) bool {
 	return now.After(r.request.Expires()) || v.Ledger.Over(r.request) || subject != nil && !subject.Live(v.Board)
 }
 
-// keep saves a round that turns out to wait, by some member's own policy.
-func (q *Requester) keep(r *ownRound) error {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.kept[r.request.ID()] != nil {
-		return nil
+// decide ends any race on the subject of r, and returns the round to keep. It needs mu.
+func (q *Requester) decide(r *ownRound) *ownRound {
+	subject := r.request.SubjectID()
+	if race := q.races[subject]; race != nil {
+		if race.highest.request.Outranks(r.request) {
+			r = race.highest
+		}
+		race.highest = r
+		close(race.decided)
+		delete(q.races, subject)
 	}
-	return q.save(r)
+	return r
 }
 
-func (q *Requester) isKept(r *ownRound) bool {
+// keep decides the race of a round that turns out to wait, by some member's own
+// policy. It reports whether the round to share is this one.
+func (q *Requester) keep(r borrowed) (won bool, unsaved error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	return q.kept[r.request.ID()] != nil
+	if q.races[r.request.SubjectID()] == r.race {
+		unsaved = q.save(q.decide(r.ownRound))
+	}
+	return r.race.highest == r.ownRound, unsaved
+}
+
+// outrun reports whether another command has made a higher round in the race.
+func (q *Requester) outrun(r borrowed) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return r.race.highest != r.ownRound
+}
+
+// leaveRace is for a command that has stopped asking.
+func (q *Requester) leaveRace(r borrowed) {
+	if r.race == nil {
+		return
+	}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	r.race.runners--
+	if subject := r.request.SubjectID(); r.race.runners == 0 && q.races[subject] == r.race {
+		delete(q.races, subject)
+	}
+}
+
+// holds reports whether a round is kept. It needs mu.
+func (q *Requester) holds(r *ownRound) bool { return q.kept[r.request.SubjectID()] == r }
+
+func (q *Requester) isCarried(r *ownRound) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return r.carried
 }
 
 // keptRounds lists the open rounds, oldest first.
@@ -126,10 +203,12 @@ func (q *Requester) keptRounds() []*ownRound {
 }
 
 // OpenRounds lists the requests of this node's open rounds, oldest first.
-func (q *Requester) OpenRounds() []*round.Request {
-	var requests []*round.Request
-	for _, r := range q.keptRounds() {
-		requests = append(requests, r.request)
+func (q *Requester) OpenRounds() []*round.Request { return requestsOf(q.keptRounds()) }
+
+func requestsOf(rounds []*ownRound) []*round.Request {
+	requests := make([]*round.Request, len(rounds))
+	for i, r := range rounds {
+		requests[i] = r.request
 	}
 	return requests
 }
@@ -141,9 +220,9 @@ func (q *Requester) giveBack(finished bool, rounds ...*ownRound) {
 	q.mu.Lock()
 	for _, r := range rounds {
 		r.users--
-		r.finished = r.finished || finished
-		if id := r.request.ID(); r.finished && r.users == 0 && q.kept[id] != nil {
-			delete(q.kept, id)
+		r.finished = r.finished || finished && !r.carried
+		if r.finished && r.users == 0 && q.holds(r) {
+			delete(q.kept, r.request.SubjectID())
 			ending = append(ending, r.request)
 		}
 	}
@@ -151,109 +230,4 @@ func (q *Requester) giveBack(finished bool, rounds ...*ownRound) {
 	if err := q.end(false, ending...); err != nil {
 		q.env.Log.Warn("cannot note the end of a round", q.env.Cause(err))
 	}
-}
-
-// end erases the rounds' reply keys, and tells the members.
-func (q *Requester) end(cancelled bool, requests ...*round.Request) (err error) {
-	if len(requests) == 0 {
-		return nil
-	}
-	var ends []round.Notice
-	for _, request := range requests {
-		end := round.NewEnd(q.env.Identity, q.state.View().Full.Group(), request, cancelled)
-		ends = append(ends, end)
-		if !q.env.ReadOnly {
-			err = errors.Join(err, q.announce(end))
-		}
-		err = errors.Join(err, q.eraseReplyKey(request.ID()))
-	}
-	q.state.Touch()
-	q.peers.Tell(ends, endGrace)
-	return err
-}
-
-// announce puts a notice of this node's own in the ledger, and gossips it.
-func (q *Requester) announce(notice round.Notice) error {
-	change, err := q.state.Hear(notice)
-	if err == nil {
-		q.peers.GossipNotices(change.Notices)
-	}
-	return err
-}
-
-const ownRoundVersion = 1
-
-type ownRoundFile struct {
-	Version  uint64 `cbor:"v"`
-	Request  []byte `cbor:"request"`
-	ReplyKey []byte `cbor:"key"`
-}
-
-// save keeps a round, and lets the group hear of it. It needs mu.
-func (q *Requester) save(r *ownRound) error {
-	q.kept[r.request.ID()] = r
-	defer q.state.Touch()
-	if q.env.ReadOnly {
-		return errors.New("the home is read-only")
-	}
-	file := ownRoundFile{ownRoundVersion, r.request.Bytes(), r.key.Bytes()}
-	if err := q.replyKeys.Seal(r.request.ID().String(), codec.Encode(file)); err != nil {
-		return err
-	}
-	return q.announce(r.request)
-}
-
-func (q *Requester) load() error {
-	names, err := q.replyKeys.Names()
-	if err != nil {
-		return err
-	}
-	for _, name := range names {
-		// Losing a round costs only its approvals, so it does not stop the node.
-		if r, err := q.read(name); err != nil {
-			q.env.Log.Warn("cannot resume a round", "round", name, q.env.Cause(err))
-		} else {
-			q.kept[r.request.ID()] = r
-		}
-	}
-	if err := q.DropStale(); err != nil {
-		q.env.Log.Warn("cannot erase the reply key of an old round", q.env.Cause(err))
-	}
-	return nil
-}
-
-func (q *Requester) read(name string) (*ownRound, error) {
-	plain, err := q.replyKeys.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	file, err := codec.DecodeVersioned[ownRoundFile](plain, ownRoundVersion)
-	if err != nil {
-		return nil, err
-	}
-	r := &ownRound{cancelled: make(chan struct{})}
-	if r.request, err = round.VerifyRequest(q.state.View().Full, file.Request); err == nil {
-		r.key, err = keys.ParseReplyKey(file.ReplyKey)
-	}
-	return r, err
-}
-
-// DropStale erases the rounds that can no longer succeed. No list shows those.
-func (q *Requester) DropStale() (err error) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	for id, r := range q.kept {
-		if r.users == 0 && r.stale(q.state.View(), time.Now()) {
-			delete(q.kept, id)
-			err = errors.Join(err, q.eraseReplyKey(id))
-		}
-	}
-	return err
-}
-
-func (q *Requester) eraseReplyKey(id round.ID) error {
-	if q.env.ReadOnly {
-		return nil
-	}
-	return q.replyKeys.Erase(id.String())
 }

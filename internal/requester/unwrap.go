@@ -161,7 +161,7 @@ func (q *Requester) openFile(ctx context.Context, g fileGoal, c *collection, kee
 	if key.Key, err = c.tally.OpenFile(g.stanza); err != nil {
 		return api.FileKey{}, fault.Unverified.Because(reason.DamagedFile, c.fields(), "the file is damaged: good shadows of %q do not open it, and no holder is at fault", g.file.Name())
 	}
-	if keepOpen && q.isKept(c.ownRound) {
+	if keepOpen && c.leftToEnd() {
 		key.OpenRounds = append(key.OpenRounds, c.request.ID().String())
 	}
 	return key, nil

@@ -9,7 +9,9 @@ import (
 	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/operation"
+	"msssd/internal/progress"
 	"msssd/internal/reason"
+	"msssd/internal/waited"
 )
 
 const (
@@ -30,6 +32,7 @@ type call[In, Out any] struct {
 	// shorten, if not nil, takes the time that has passed off the request's timeout.
 	shorten func()
 	losses  int
+	clock   stopwatch
 }
 
 // Call runs an operation that is never repeated once it has begun.
@@ -51,7 +54,11 @@ func Resume[Out, In any](ctx context.Context, caller *Caller, route operation.Ro
 		c.patience = min(c.patience, max(whole, 0)+handOver)
 		c.shorten = func() { *timeout = new(max((whole - time.Since(start)).Round(time.Millisecond), lastChance)) }
 	}
-	out, err := c.outlast(ctx)
+	c.clock.restart()
+	out, err := c.outlast(progress.To(ctx, func(p api.Progress) {
+		c.clock.watch(p)
+		progress.Report(ctx, p)
+	}))
 	return out, caller.public(ctx, err)
 }
 
@@ -96,7 +103,11 @@ func (c *call[In, Out]) begin(ctx context.Context) (Out, error) {
 		if c.resuming && c.shorten != nil {
 			c.shorten()
 		}
-		out, err := c.try(ctx)
+		var before time.Duration
+		if c.resuming {
+			before = c.clock.read()
+		}
+		out, err := c.try(waited.For(ctx, before))
 		switch {
 		case errors.Is(err, ErrNotBegun):
 			err = wait.ForHolder(ctx, c.caller.holder)

@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"strconv"
 	"time"
 
 	"msssd/api"
@@ -19,6 +20,7 @@ import (
 	"msssd/internal/operation"
 	"msssd/internal/progress"
 	"msssd/internal/reason"
+	"msssd/internal/waited"
 )
 
 var (
@@ -65,7 +67,7 @@ func (c *call[In, Out]) post(ctx context.Context, conn *net.UnixConn) (out Out, 
 	if int64(len(body)) > c.route.RequestLimit() {
 		return out, TooLarge(c.route)
 	}
-	response, err := begin(conn, c.route.Name, body, time.Now().Add(c.patience))
+	response, err := begin(conn, c.route.Name, body, waited.SoFar(ctx), time.Now().Add(c.patience))
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return out, silent(conn)
 	} else if err != nil {
@@ -78,13 +80,16 @@ func (c *call[In, Out]) post(ctx context.Context, conn *net.UnixConn) (out Out, 
 	return readLines(ctx, response.Body, c.update)
 }
 
-func begin(conn net.Conn, name string, body []byte, deadline time.Time) (*http.Response, error) {
+func begin(conn net.Conn, name string, body []byte, before time.Duration, deadline time.Time) (*http.Response, error) {
 	request, err := http.NewRequest(http.MethodPost, "http://msssd/"+Version+"/"+name, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
 	request.Close = true
 	request.Header.Set("Content-Type", "application/json")
+	if before > 0 {
+		request.Header.Set(waited.Header, strconv.FormatInt(int64(before), 10))
+	}
 	if err := conn.SetDeadline(deadline); err != nil {
 		return nil, err
 	}

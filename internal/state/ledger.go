@@ -27,14 +27,19 @@ func (s *State) LockLedger() (unlock func()) {
 	return s.ledgerMu.Unlock
 }
 
-// Commit stores a change, and only then lets it show. If the change alters the
-// ledger, the caller has locked it.
-func (s *State) Commit(change round.Change) error {
-	if !change.Alters() && len(change.Events) == 0 {
+// Commit stores changes in one transaction, and only then lets them show. If one
+// alters the ledger, the caller has locked it.
+func (s *State) Commit(changes ...round.Change) error {
+	var items []round.Item
+	var events []round.Event
+	for _, change := range changes {
+		items, events = append(items, change.Items()...), append(events, change.Events...)
+	}
+	if len(items) == 0 && len(events) == 0 {
 		return nil
 	}
 	var write store.Write
-	for _, item := range change.Items() {
+	for _, item := range items {
 		if item.Value == nil {
 			write.Delete = append(write.Delete, item.Key)
 		} else {
@@ -42,7 +47,7 @@ func (s *State) Commit(change round.Change) error {
 		}
 	}
 	v, now := s.View(), time.Now()
-	for _, e := range change.Events {
+	for _, e := range events {
 		entry := store.Event{
 			Time: now, Event: string(e.Kind), Round: e.Round, Record: e.Stage, Stage: e.Name(v.Full),
 			Requester: e.Requester, RequesterName: v.Full.NameOf(e.Requester), Reason: e.Reason, Detail: e.Detail,
@@ -56,8 +61,12 @@ func (s *State) Commit(change round.Change) error {
 		s.env.Log.Error("cannot write the audit log, so nothing is released", s.env.Cause(err))
 		return err
 	}
-	if change.Alters() {
-		s.update(func(v *View) { v.Ledger = v.Ledger.Apply(change) })
+	if len(items) > 0 {
+		s.update(func(v *View) {
+			for _, change := range changes {
+				v.Ledger = v.Ledger.Apply(change)
+			}
+		})
 	}
 	for _, e := range added {
 		log := s.env.Log
@@ -95,7 +104,7 @@ func (v *View) LaterNotices() []round.Notice {
 }
 
 func (v *View) notices(except func(round.Notice) bool) []round.Notice {
-	return slices.DeleteFunc(v.Ledger.Notices(v.Board, time.Now()), except)
+	return slices.DeleteFunc(v.Member().Notices(time.Now()), except)
 }
 
 func isLater(n round.Notice) bool { return n.Version() > 1 }

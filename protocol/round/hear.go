@@ -36,7 +36,7 @@ func (r *Request) heard(m Member, now time.Time) Change {
 }
 
 func (e *End) heard(m Member, now time.Time) Change {
-	if made := e.says.Made.time(); !e.inOrder(m.Board) || now.Before(made.Add(-Slack)) || now.After(made.Add(MaxLife+Slack)) {
+	if made := e.says.Made.time(); !e.inOrder(m.Board) && !e.inOrder(m.whole()) || now.Before(made.Add(-Slack)) || now.After(made.Add(MaxLife+Slack)) {
 		return Change{}
 	}
 	change := Change{Notices: []Notice{e}, slot: &slot{end: e}}

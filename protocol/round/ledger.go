@@ -59,6 +59,9 @@ func (p place) compare(other place) int {
 
 func (r *Request) place() place { return place{r.says.Made, r.id} }
 
+// Outranks reports whether a member that has both requests, of one requester and subject, keeps r.
+func (r *Request) Outranks(other *Request) bool { return r.place().compare(other.place()) > 0 }
+
 func (e *End) place() place { return place{e.says.Made, e.says.Round} }
 
 func (s *slot) place() place {
@@ -190,7 +193,12 @@ func (l Ledger) inForce(b *board.Board, wanted func(vetoKey) bool) []*Veto {
 
 // Notices returns what a node offers its peers at a sync, in an order that
 // depends only on the set. Vetoes come first, so that no flood delays them.
-func (l Ledger) Notices(b *board.Board, now time.Time) []Notice {
+func (l Ledger) Notices(b *board.Board, now time.Time) []Notice { return l.notices(b, b, now) }
+
+// Notices is [Ledger.Notices], with the ends of rounds that lie outside the pin.
+func (m Member) Notices(now time.Time) []Notice { return m.Ledger.notices(m.Board, m.whole(), now) }
+
+func (l Ledger) notices(b, whole *board.Board, now time.Time) []Notice {
 	var notices []Notice
 	for key, v := range l.vetoes {
 		if b.Role(key.author) != board.Outsider {
@@ -199,7 +207,7 @@ func (l Ledger) Notices(b *board.Board, now time.Time) []Notice {
 	}
 	slices.SortFunc(notices, func(x, y Notice) int { return x.ID().compare(y.ID()) })
 	for _, s := range l.slots() {
-		if s.end != nil && s.end.inOrder(b) {
+		if s.end != nil && (s.end.inOrder(b) || s.end.inOrder(whole)) {
 			notices = append(notices, s.end)
 		} else if s.open(now) && s.request.waitsOn(b) {
 			notices = append(notices, s.request)

@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -43,4 +45,29 @@ func TestAFailureNamesItsRoundsAndEachMemberOnce(t *testing.T) {
 	if strings.Contains(said, "stays open") {
 		t.Errorf("a round that has ended is called open:\n%s", said)
 	}
+}
+
+func TestManyRoundsAreOneLineAndOneCancel(t *testing.T) {
+	t.Parallel()
+	g := rig.Up(t, 2)
+	for i := range 12 {
+		g.Dealer.Deal("x", fmt.Sprintf("s%d --threshold 2", i))
+	}
+	g.Dealer.Do("dealer forget --yes")
+	refreshing := g.Dealer.Start("dealer refresh --yes")
+	refreshing.Await("0 of 12 rounds have enough shadows", "m1, m2")
+	refreshing.Signal(os.Interrupt)
+	refreshing.Fails(1, "12 rounds stay open")
+
+	failed := g.Dealer.Run("dealer refresh --yes --timeout 1s")
+	fails(t, failed, noQuorum, "12 rounds stay open", "msssd cancel --all")
+	if lines := strings.Count(failed.Stderr, "\n"); lines > 22 {
+		t.Errorf("it printed %d lines:\n%s", lines, failed.Stderr)
+	}
+	open := openRounds(g.M(1))
+	g.Dealer.Run("cancel --all", open[0]).Exits(badInput, "takes no ID")
+	g.Dealer.Run("cancel").Exits(badInput, "--all")
+	says(t, g.Dealer.Do("cancel", open[0], open[1]), "Cancelled", open[1])
+	says(t, g.Dealer.Do("cancel --all"), "Cancelled 10 rounds.")
+	equal(t, "open rounds", len(openRounds(g.M(2))), 0)
 }

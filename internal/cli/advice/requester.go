@@ -32,6 +32,10 @@ func requesterRow(r api.Reason) row {
 		return row{next: ": ask again, with a longer --expires if need be, of 30d at most"}
 	case reason.ResumeRound:
 		return row{next: ": run the command again to resume it, or end it with `msssd cancel {round}`"}
+	case reason.CancelRounds:
+		return row{next: ": run the command again to resume them, or end all of this node's rounds with `msssd cancel --all`"}
+	case reason.RoundAwaitsHand:
+		return row{next: "; if you no longer need those, end it with `msssd cancel {round}`"}
 	case reason.BringMoreAnswers:
 		return row{next: ": run the command again with these answers and more, or end it with `msssd cancel {round}`"}
 	case reason.AskOthers:
