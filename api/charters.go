@@ -49,3 +49,42 @@ type KeyChange struct {
 	NameReused bool `json:"name_reused"`
 	Retired    bool `json:"retired"`
 }
+
+// ChangeSafeRequest proposes a safe's next charter.
+type ChangeSafeRequest struct {
+	Safe   string    `json:"safe"` // a name or an id
+	Terms  SafeTerms `json:"terms"`
+	Reason string    `json:"reason"`
+	// Timeout bounds the wait for the endorsements, as in RecoverRequest.
+	Timeout *time.Duration `json:"timeout_ns"`
+}
+
+// OfflineEndorsements holds the answers to a proposal that came back by hand.
+type OfflineEndorsements struct {
+	Answers []File `json:"answers"`
+}
+
+// CloseSafeRequest closes one charter of a safe.
+type CloseSafeRequest struct {
+	Safe    string `json:"safe"`
+	Version string `json:"version"` // a number, or a charter's id
+	DryRun  bool   `json:"dry_run"`
+	// AllowUnseen is as in CreateSafeRequest, for the board's first closing.
+	AllowUnseen bool `json:"allow_unseen"`
+}
+
+// AddMembersRequest opens a new epoch with more members, and moves no stage.
+type AddMembersRequest struct {
+	Cards []File `json:"cards"`
+}
+
+// CharterInForce says whether a change binds the files of one charter.
+type CharterInForce struct {
+	Safe    string `json:"safe"`
+	Version uint64 `json:"version"`
+	ID      string `json:"id"`
+	Closed  bool   `json:"closed"` // by this change
+	// InForce says that the holders in Missing, who lack the change or ignore it, are no quorum.
+	InForce bool     `json:"in_force"`
+	Missing []string `json:"missing"`
+}

@@ -50,12 +50,16 @@ type RefreshRequest struct {
 	Remove  []string       `json:"remove"`
 	Timeout *time.Duration `json:"timeout_ns"`
 	DryRun  bool           `json:"dry_run"`
+	// AllowShort goes on although an open charter of a safe is left short of its quorum.
+	AllowShort bool `json:"allow_short,omitzero"`
 }
 
 // RetireRequest expels a node, named by its name or key id.
 type RetireRequest struct {
 	Name   string `json:"name"`
 	DryRun bool   `json:"dry_run"`
+	// AllowShort is as in RefreshRequest.
+	AllowShort bool `json:"allow_short,omitzero"`
 }
 
 // AdoptRequest accepts records that Unadopted listed.
@@ -78,6 +82,8 @@ type Change struct {
 	Retired []Retirement `json:"retired"`
 	// Spread covers the members of the current epoch.
 	Spread Spread `json:"spread"`
+	// Charters lists those whose files get new terms, are closed, or lose a node.
+	Charters []CharterInForce `json:"charters,omitzero"`
 	// Pinned names the members that hold a retirement and ignore it, since their board is pinned.
 	Pinned []string `json:"pinned,omitzero"`
 }

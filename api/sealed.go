@@ -34,3 +34,11 @@ type FileKey struct {
 	// OpenRounds are the ids of the rounds that KeepOpen left for End.
 	OpenRounds []string `json:"open_rounds"`
 }
+
+// OfflineUnwrapRequest holds a sealed file's header, and the answers that came back by hand.
+type OfflineUnwrapRequest struct {
+	Header  Header `json:"header"`
+	Answers []File `json:"answers"`
+	// KeepOpen is as in RecoverRequest.
+	KeepOpen bool `json:"keep_open"`
+}

@@ -135,6 +135,26 @@ func (c *Client) OfflineFinish(ctx context.Context, request api.OfflineFinishReq
 	return socket.Call[api.Secret](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/finish"}, &request)
 }
 
+// OfflineUnwrapRequest makes the request for a sealed file's key, to carry to the holders by hand.
+func (c *Client) OfflineUnwrapRequest(ctx context.Context, request api.UnwrapRequest) (api.OfflineRequest, error) {
+	return socket.Call[api.OfflineRequest](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/request-file"}, &request)
+}
+
+// OfflineUnwrap computes a sealed file's key from the answers that came back by hand.
+func (c *Client) OfflineUnwrap(ctx context.Context, request api.OfflineUnwrapRequest) (api.FileKey, error) {
+	return socket.Call[api.FileKey](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/finish-file"}, &request)
+}
+
+// OfflineChangeSafe proposes a safe's next charter, to carry to the holders by hand.
+func (c *Client) OfflineChangeSafe(ctx context.Context, request api.ChangeSafeRequest) (api.OfflineRequest, error) {
+	return socket.Call[api.OfflineRequest](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/request-charter"}, &request)
+}
+
+// OfflineFinishSafe writes the charter that the answers which came back by hand endorse.
+func (c *Client) OfflineFinishSafe(ctx context.Context, request api.OfflineEndorsements) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/finish-charter"}, &request)
+}
+
 // Log lists the board's records, oldest first.
 func (c *Client) Log(ctx context.Context, request api.None) ([]api.Record, error) {
 	return socket.Call[[]api.Record](ctx, (*socket.Caller)(c), operation.Route{Name: "board/log"}, &request)
@@ -183,6 +203,21 @@ func (c *Client) Refresh(ctx context.Context, request api.RefreshRequest) (api.C
 // CreateSafe writes the first charter of a safe.
 func (c *Client) CreateSafe(ctx context.Context, request api.CreateSafeRequest) (api.Change, error) {
 	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/create-safe"}, &request)
+}
+
+// ChangeSafe proposes a safe's next charter, and writes it once the holders have endorsed it.
+func (c *Client) ChangeSafe(ctx context.Context, request api.ChangeSafeRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/change-safe"}, &request)
+}
+
+// CloseSafe closes one charter of a safe, so that its files no longer open.
+func (c *Client) CloseSafe(ctx context.Context, request api.CloseSafeRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/close-safe"}, &request)
+}
+
+// AddMembers opens a new epoch with more members, and moves no stage.
+func (c *Client) AddMembers(ctx context.Context, request api.AddMembersRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/add-members"}, &request)
 }
 
 // AddClient puts the node of a card on the roster as a client.

@@ -19,12 +19,17 @@ import (
 	"msssd/protocol/round"
 )
 
-// Requester runs the rounds of a dealer that has forgotten a share seed.
+// Requester runs the rounds of a dealer that has forgotten a share seed, or has a proposal.
 type Requester interface {
 	// CollectAll gets enough shadows of each stage for open. The caller must call
 	// done, also after an error, and say whether the rounds have served their purpose.
 	CollectAll(ctx context.Context, stages []*board.Stage, why string, timeout *time.Duration) (
 		open func(ctx context.Context, stage board.CID, previous msss.Link) (msss.Recovered, error), done func(finished bool), err error)
+	// Endorse gets enough endorsements of a proposal. On success the caller must call done.
+	Endorse(ctx context.Context, proposal round.Subject, why string, timeout *time.Duration) (_ []board.Endorsement, done func(finished bool), _ error)
+	// ProposeByHand and EndorsedByHand are its two halves, for texts that people carry.
+	ProposeByHand(ctx context.Context, proposal round.Subject, why string) (api.OfflineRequest, error)
+	EndorsedByHand(ctx context.Context, answers []api.File) (proposal round.Subject, _ []board.Endorsement, done func(finished bool), _ error)
 	// OpenRounds lists the rounds that can still collect shadows.
 	OpenRounds() []*round.Request
 	// Disown ends every open round of this node's key, and erases every reply key. It returns how many ended.

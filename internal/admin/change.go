@@ -29,6 +29,10 @@ type operation struct {
 	dryRun  bool
 	// unseenOK lets the first record of a new kind past members whose version was never seen.
 	unseenOK bool
+	// shortOK lets it leave an open charter short of its quorum.
+	shortOK bool
+	// endorsements are those of a charter that follows others.
+	endorsements []board.Endorsement
 	// movesAll says that no live stage stays in an older epoch.
 	movesAll bool
 }
@@ -131,6 +135,9 @@ func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []
 	} else if err != nil {
 		return nil, nil, fault.Input.Wrap(err)
 	}
+	if err := refuseShort(plan); err != nil && !op.shortOK && !op.dryRun {
+		return nil, nil, err
+	}
 	warnings := slices.Clone(plan.Problems)
 	for _, kind := range plan.Operations() {
 		lagging, err := Gate(v, kind, op.unseenOK)
@@ -152,7 +159,7 @@ func (a *Admin) write(ctx context.Context, b *board.Board, plan *dealer.Plan, op
 	if err != nil {
 		return nil, err
 	}
-	tx, err := plan.Write(dealer.Materials{Dealer: a.env.Identity, Now: time.Now(), CurrentEpoch: epoch, Opened: opened, Progress: counter(ctx, "dealt")})
+	tx, err := plan.Write(dealer.Materials{Dealer: a.env.Identity, Now: time.Now(), CurrentEpoch: epoch, Opened: opened, Endorsements: op.endorsements, Progress: counter(ctx, "dealt")})
 	if err != nil {
 		return nil, err
 	}

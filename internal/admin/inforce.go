@@ -29,6 +29,7 @@ func (a *Admin) describeChange(ctx context.Context, change *api.Change, records 
 	change.Spread = describe.Spread(b, b.Current().Epoch.Members, holders)
 	heeding, warnings := a.whoHeeds(ctx, change, entries, holders)
 	heeds := describe.Among(heeding)
+	change.Charters = chartersBound(b, entries, heeds)
 	for _, e := range entries {
 		change.Records = append(change.Records, e.CID.String())
 		if e.Stage != nil {

@@ -64,7 +64,7 @@ func (o Operations) Refresh(ctx context.Context, req api.RefreshRequest) (api.Ch
 		return api.Change{}, err
 	}
 	return o.a.changeBoard(ctx, operation{
-		why: "dealer refresh", timeout: req.Timeout, dryRun: req.DryRun, movesAll: true,
+		why: "dealer refresh", timeout: req.Timeout, dryRun: req.DryRun, movesAll: true, shortOK: req.AllowShort,
 		plan: func(desk dealer.Desk) (*dealer.Plan, error) { return desk.Refresh(cards, req.Remove) },
 	})
 }
@@ -92,7 +92,7 @@ func (o Operations) RetireMember(ctx context.Context, req api.RetireRequest) (ap
 
 func (o Operations) expel(ctx context.Context, req api.RetireRequest, role board.Role) (api.Change, error) {
 	return o.a.changeBoard(ctx, operation{
-		dryRun: req.DryRun,
-		plan:   func(desk dealer.Desk) (*dealer.Plan, error) { return desk.Expel(req.Name, role) },
+		dryRun: req.DryRun, shortOK: req.AllowShort,
+		plan: func(desk dealer.Desk) (*dealer.Plan, error) { return desk.Expel(req.Name, role) },
 	})
 }

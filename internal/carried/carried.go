@@ -21,6 +21,13 @@ const (
 
 // RequestText returns a request for the subject of that name, under a line for people.
 func RequestText(b *board.Board, request *round.Request, name string) string {
+	switch topic := request.Topic(); topic.Kind {
+	case "":
+	case round.AboutFile:
+		name = fmt.Sprintf("file %.16s of %s", topic.ID, name)
+	default:
+		name = fmt.Sprintf("endorsements of proposal %.16s of %s", topic.ID, name)
+	}
 	return fmt.Sprintf("msssd request %s: %s asks for %s\n%s", request.ID().Short(), b.NameOf(request.Author()), name, armor.Encode(RequestArmor, request.Bytes()))
 }
 

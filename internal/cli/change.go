@@ -34,6 +34,7 @@ func printChange(w io.Writer, change api.Change) {
 	printSummary(w, "Done:", change.Summary)
 	printSpread(w, change.Spread)
 	printRetirements(w, change)
+	printChartersInForce(w, change.Charters)
 }
 
 func printSummary(w io.Writer, label string, steps []string) {

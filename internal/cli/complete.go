@@ -44,7 +44,11 @@ func (a *app) argumentCompletion(cmd *cobra.Command) cobra.CompletionFunc {
 		from = nodeNames("member")
 	case path == "dealer client remove":
 		from = nodeNames("client")
-	case path == "safe recipient":
+	case path == "drill":
+		from = stageAndSafeNames
+	case path == "dealer safe create":
+		return cobra.NoFileCompletions
+	case path == "safe recipient" || strings.HasPrefix(path, "dealer safe "):
 		from = safeNames
 	case path == "testnet start" || path == "testnet stop":
 		return completeTestnetHomes
@@ -88,17 +92,22 @@ func (a *app) flagCompletion(flag *pflag.Flag) cobra.CompletionFunc {
 		return fixed(options.options...)
 	}
 	switch flag.Name {
-	case "stage", "after", "bundle":
+	case "stage":
+		return a.complete(stageAndSafeNames, "")
+	case "after", "bundle":
 		return a.complete(stageNames, "")
 	case "env":
 		return a.complete(stageNames, "=")
 	case "to":
 		return a.complete(safeNames, "")
 	case "version":
+		if flag.Usage == charterVersionUsage {
+			return a.complete(charterVersions, "")
+		}
 		return a.complete(stageVersions, "")
 	case "from", "remove":
 		return a.complete(nodeNames("member"), ",")
-	case "allow", "for", "requester":
+	case "allow", "unattended", "for", "requester":
 		return a.complete(nodeNames(""), ",")
 	case "scheme":
 		return fixed("1", "2", "3", "4")

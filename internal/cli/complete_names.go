@@ -83,6 +83,22 @@ func stageVersions(ctx context.Context, node *client.Client, args []string) (fou
 	return found
 }
 
+func stageAndSafeNames(ctx context.Context, node *client.Client, args []string) []candidate {
+	return append(stageNames(ctx, node, args), safeNames(ctx, node, args)...)
+}
+
+func charterVersions(ctx context.Context, node *client.Client, args []string) (found []candidate) {
+	safes, _ := node.Safes(ctx, localOnly)
+	for _, safe := range safes {
+		for _, c := range safe.Charters {
+			if slices.Contains(args, safe.Name) && !c.Closed {
+				found = append(found, candidate{strconv.FormatUint(c.Version, 10), c.Quorum})
+			}
+		}
+	}
+	return found
+}
+
 // nodeNames lists the roster's nodes of one role, or all for "".
 func nodeNames(role string) wordSource {
 	return func(ctx context.Context, node *client.Client, _ []string) (found []candidate) {

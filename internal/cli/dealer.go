@@ -13,7 +13,7 @@ func (a *app) dealerCommand() *cobra.Command {
 		a.foundCommand(), a.dealCommand(), a.redealCommand(), a.revokeCommand(), a.refreshCommand(), a.dealerSafeCommand(),
 		group("client", "Add and remove nodes that may ask and hold no share", "  msssd dealer client add laptop.card",
 			a.addClientCommand(), a.removeClientCommand()),
-		group("member", "Expel a member", "  msssd dealer member retire m3", a.retireMemberCommand()),
+		group("member", "Add and expel members", "  msssd dealer member add m6.card\n  msssd dealer member retire m3", a.addMembersCommand(), a.retireMemberCommand()),
 		a.forgetCommand(), a.adoptCommand())
 }
 

@@ -1,10 +1,14 @@
 package cli
 
 import (
+	"slices"
+
 	"github.com/spf13/cobra"
 
 	"msssd/api"
 	"msssd/client"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 func (a *app) addClientCommand() *cobra.Command {
@@ -37,13 +41,42 @@ func (a *app) removeClientCommand() *cobra.Command {
 	})
 }
 
+func (a *app) addMembersCommand() *cobra.Command {
+	return a.reporting(&cobra.Command{
+		Use:   "add CARD...",
+		Short: "Admit members, and move no stage",
+		Long: `Opens a new epoch with these members too, so that a safe's quorum can name them. It
+opens no stage: those dealt so far stay with their old members until a refresh.
+The newcomers join from a board exported after this.`,
+		Example: "  msssd dealer member add m6.card\n  msssd board export group.car",
+		Args:    arguments(1, -1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cards, err := a.readEach(cmd.Context(), args, cardInput)
+			if err != nil {
+				return err
+			}
+			return a.reportChange(call(cmd, a, (*client.Client).AddMembers, api.AddMembersRequest{Cards: cards}))
+		},
+	})
+}
+
+// confirmPlan shows a dry run and asks. Giving up the files of a safe takes --yes, whoever is at the keyboard.
+func (a *app) confirmPlan(cmd *cobra.Command, plan api.Change, yes, ask bool, question string) error {
+	a.showPlan(plan)
+	if !yes && slices.ContainsFunc(plan.Problems, func(p api.Problem) bool { return p.Reason == reason.LeavesCharterShort }) {
+		return fault.Input.Errorf("nothing was written, because an open charter would be left short of its quorum; add --yes to give its files up")
+	}
+	return a.confirm(cmd.Context(), yes || !ask, question)
+}
+
 func (a *app) retireMemberCommand() *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{
 		Use:   "retire NAME",
 		Short: "Shut a member out at once, and void its vetoes",
 		Long: `Opens no stage and deals nothing anew, so each stage has one member fewer until
-the next refresh. It warns of each stage that this leaves below its threshold.`,
+the next refresh. It warns of each stage that this leaves below its threshold.
+It takes --yes to leave an open charter of a safe short of its quorum.`,
 		Example: "  msssd dealer member retire m3\n  msssd dealer refresh --add m6.card",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -52,12 +85,11 @@ the next refresh. It warns of each stage that this leaves below its threshold.`,
 				if err != nil {
 					return err
 				}
-				a.showPlan(plan)
+				if err := a.confirmPlan(cmd, plan, yes, true, "Retire this member for good?"); err != nil {
+					return err
+				}
 			}
-			if err := a.confirm(cmd.Context(), yes, "Retire this member for good?"); err != nil {
-				return err
-			}
-			return a.reportChange(call(cmd, a, (*client.Client).RetireMember, api.RetireRequest{Name: args[0]}))
+			return a.reportChange(call(cmd, a, (*client.Client).RetireMember, api.RetireRequest{Name: args[0], AllowShort: yes}))
 		},
 	}
 	yesFlag(cmd, &yes)
@@ -78,20 +110,20 @@ func (a *app) refreshCommand() *cobra.Command {
 deals it into a new epoch. If one cannot be opened, nothing changes. Members who
 stay do nothing; new ones join from a board exported afterwards.
 
-It shows its plan, and asks first only on a terminal.`,
+It shows its plan, and asks first only on a terminal. It takes --yes to leave an
+open charter of a safe short of its quorum.`,
 		Example: "  msssd dealer refresh --add m6.card --remove m3",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			joiners, err := a.readEach(cmd.Context(), cards, cardInput)
 			if err != nil {
 				return err
 			}
-			request := api.RefreshRequest{Add: joiners, Remove: leavers, Timeout: timeout.given, DryRun: true}
+			request := api.RefreshRequest{Add: joiners, Remove: leavers, Timeout: timeout.given, DryRun: true, AllowShort: yes}
 			plan, err := call(cmd, a, (*client.Client).Refresh, request)
 			if err != nil || dryRun {
 				return a.reportChange(plan, err)
 			}
-			a.showPlan(plan)
-			if err := a.confirm(cmd.Context(), yes || a.keyboard() == nil, "Refresh?"); err != nil {
+			if err := a.confirmPlan(cmd, plan, yes, a.keyboard() != nil, "Refresh?"); err != nil {
 				return err
 			}
 			request.DryRun = false

@@ -39,7 +39,7 @@ func (n *Node) Status(ctx context.Context, q api.Query) (api.Status, error) {
 		s.PID, s.Addresses = os.Getpid(), append(s.Addresses, host.Addrs()...)
 	}
 	dealers, err := n.admin.Warnings(v)
-	s.Warnings, s.Problems = n.env.Word(slices.Concat(n.member.Warnings(v), v.Warnings(), n.peers.Warnings(v), admin.Stranded(b), dealers))
+	s.Warnings, s.Problems = n.env.Word(slices.Concat(n.member.Warnings(v), v.Warnings(), n.peers.Warnings(v), admin.Stranded(b), admin.ShortCharters(b), dealers))
 	return s, err
 }
 

@@ -145,10 +145,17 @@ func (c *collection) endedBy(ctx context.Context, err error) bool {
 		fault.KindOf(err) == fault.Refused && !c.othersLeft
 }
 
-// hopeless reports a failure that no further answer can mend. A damaged file's round
-// is one: a good copy can have the same id, and must not resume it.
+// hopeless reports a failure that no further answer can mend.
 func hopeless(err error) bool {
 	return errors.Is(err, reason.Depleted) || errors.Is(err, reason.HoldersDepleted) || errors.Is(err, reason.DamagedFile)
+}
+
+// endIfDamaged ends the round of a file that the holders call damaged, even if its request
+// went by hand: a good copy can have the same id, and must not resume it.
+func (c *collection) endIfDamaged(err error) {
+	if errors.Is(err, reason.DamagedFile) {
+		c.q.conclude(c.request.ID().String())
+	}
 }
 
 // newCollection borrows a round, which the caller must give back.

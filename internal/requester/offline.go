@@ -22,7 +22,6 @@ func (o Operations) OfflineRequest(ctx context.Context, req api.RecoverRequest) 
 	if err != nil {
 		return api.OfflineRequest{}, err
 	}
-	opts.keep = true
 	v := q.state.View()
 	stage, err := v.Lookup(req.Stage, req.Version)
 	if err != nil {
@@ -38,21 +37,30 @@ func (o Operations) OfflineRequest(ctx context.Context, req api.RecoverRequest) 
 		if err != nil {
 			return api.OfflineRequest{}, err
 		}
-		c, err := q.newCollection(ctx, g, opts.options)
-		if err != nil {
+		if err := q.carry(ctx, g, opts.options, &result); err != nil {
 			return api.OfflineRequest{}, err
 		}
-		if c.unsaved == nil {
-			c.unsaved = q.markCarried(c.ownRound)
-		}
-		q.giveBack(false, c.ownRound)
-		if c.unsaved != nil {
-			return api.OfflineRequest{}, fmt.Errorf("cannot keep the key that opens the answers: %w", c.unsaved)
-		}
-		result.Rounds = append(result.Rounds, c.progress())
-		result.Text += carried.RequestText(v.Board, c.request, link.Name)
 	}
 	return result, nil
+}
+
+// carry opens or resumes a round, and adds it to a request that goes by hand.
+func (q *Requester) carry(ctx context.Context, g goal, opts options, request *api.OfflineRequest) error {
+	opts.keep = true
+	c, err := q.newCollection(ctx, g, opts)
+	if err != nil {
+		return err
+	}
+	if c.unsaved == nil {
+		c.unsaved = q.markCarried(c.ownRound)
+	}
+	q.giveBack(false, c.ownRound)
+	if c.unsaved != nil {
+		return fmt.Errorf("cannot keep the key that opens the answers: %w", c.unsaved)
+	}
+	request.Rounds = append(request.Rounds, c.progress())
+	request.Text += carried.RequestText(q.state.View().Board, c.request, c.subject.Name())
+	return nil
 }
 
 // carriedAnswer is an answer that came by hand.
@@ -61,27 +69,55 @@ type carriedAnswer struct {
 	*round.Answer
 }
 
-// OfflineFinish opens a stage from answers that came by hand. A file that is no
-// use is named, and fails the command only if the others are not enough.
-func (o Operations) OfflineFinish(ctx context.Context, req api.OfflineFinishRequest) (api.Secret, error) {
+// OfflineFinish opens a stage from answers that came by hand.
+func (o Operations) OfflineFinish(ctx context.Context, req api.OfflineFinishRequest) (secret api.Secret, _ error) {
 	q := o.q
 	way, err := parseWay(req.Way)
 	if err != nil {
 		return api.Secret{}, err
 	}
-	answers, last, useless := q.sortAnswers(req.Answers)
-	secret, err := q.finish(ctx, last, answers, stageOptions{options: options{began: time.Now()}, way: way, keepOpen: true})
-	if err != nil {
-		return api.Secret{}, errors.Join(append(useless, err)...)
+	err = q.useAnswers(ctx, req.Answers, func(last *round.Request, answers []carriedAnswer) (err error) {
+		if last.Topic().Kind != "" {
+			return q.otherKind(last)
+		}
+		secret, err = q.finish(ctx, last, answers, stageOptions{options: options{began: time.Now()}, way: way, keepOpen: true})
+		return err
+	})
+	if err == nil && !req.KeepOpen {
+		q.conclude(secret.OpenRounds...)
+		secret.OpenRounds = []string{}
+	}
+	return secret, err
+}
+
+// useAnswers hands use the answers to open rounds, and the last request that they answer.
+// A file that is no use is named, and fails the command only if the others are not enough.
+func (q *Requester) useAnswers(ctx context.Context, files []api.File, use func(last *round.Request, answers []carriedAnswer) error) error {
+	answers, last, useless := q.sortAnswers(files)
+	if last == nil {
+		return errors.Join(append(useless, fault.Input.Because(reason.NoUsefulAnswer, api.Fields{}, "there is no answer here to an open round of this node"))...)
+	}
+	if err := use(last, answers); errors.Is(err, reason.AnswersEndorse) {
+		return err // alone, since a command acts on its reason
+	} else if err != nil {
+		return errors.Join(append(useless, err)...)
 	}
 	for _, problem := range useless {
 		q.env.Warn(ctx, fault.Because(reason.AnswerSkipped, api.Fields{}, "skipped %w", problem))
 	}
-	if !req.KeepOpen {
-		q.conclude(secret.OpenRounds...)
-		secret.OpenRounds = []string{}
+	return nil
+}
+
+// otherKind refuses the answers to a request that another operation finishes.
+func (q *Requester) otherKind(answered *round.Request) error {
+	about := api.Fields{Stage: answered.Subject(q.state.View().Full).Name(), Round: answered.ID().String()}
+	switch answered.Topic().Kind {
+	case "":
+		return fault.Input.Because(reason.AnswersOpenStage, about, "the answers are for the stage %q", about.Stage)
+	case round.AboutFile:
+		return fault.Input.Because(reason.AnswersOpenFile, about, "the answers are for a file that is sealed to %q", about.Stage)
 	}
-	return secret, nil
+	return fault.Input.Because(reason.AnswersEndorse, about, "the answers are for a proposal to change %q", about.Stage)
 }
 
 // sortAnswers returns the answers to open rounds, the last request of the chain
@@ -116,9 +152,6 @@ func (q *Requester) sortAnswers(files []api.File) (answers []carriedAnswer, last
 }
 
 func (q *Requester) finish(ctx context.Context, last *round.Request, answers []carriedAnswer, opts stageOptions) (api.Secret, error) {
-	if last == nil {
-		return api.Secret{}, fault.Input.Because(reason.NoUsefulAnswer, api.Fields{}, "there is no answer here to an open round of this node")
-	}
 	v, open := q.state.View(), q.OpenRounds()
 	if err := round.CheckUncut(v.Board, last, open); err != nil {
 		return api.Secret{}, err

@@ -3,7 +3,8 @@
 //
 // The machinery of a round (collect.go, rounds.go, stored.go, ask.go, explain.go and
 // cancel.go) knows only a [goal]. What is particular to stages is in recover.go,
-// stage.go, offline.go and collectall.go, and to sealed files in unwrap.go and file.go.
+// stage.go, offline.go and collectall.go, to sealed files in unwrap.go, file.go and
+// offlinefile.go, and to proposals in proposal.go.
 package requester
 
 import (
