@@ -19,6 +19,8 @@ type Status struct {
 	Addresses []string `json:"addresses"`
 	Stages    int      `json:"stages"`  // live ones
 	Waiting   int      `json:"waiting"` // requests that wait for this node's operator
+	// Council is the quorum that can replace the dealer, or empty if none is set.
+	Council string `json:"council"`
 	// Members are those of the current epoch who are not retired. A daemon
 	// counts itself as connected.
 	Members []Member `json:"members"`
@@ -82,6 +84,8 @@ type Record struct {
 	Parents   []string  `json:"parents"`
 	Operation string    `json:"operation"` // genesis, epoch, client, stage or retire
 	Summary   string    `json:"summary"`
+	// Void says that the council has replaced its dealer and did not keep it, so it does not count.
+	Void bool `json:"void,omitzero"`
 }
 
 // ExportRequest names the records to export, with their ancestors; none means all.

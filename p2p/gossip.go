@@ -133,7 +133,7 @@ func (g *gossip) publish(ctx context.Context, topic *pubsub.Topic) {
 // judge validates a message, unless it was accepted before or is being judged
 // for another sender; then it says Ignore.
 func (g *gossip) judge(r *remote, message []byte) Verdict {
-	if g.h.opts.Validate == nil || !g.h.remote(r.id).admitted() {
+	if g.h.opts.Validate == nil || !g.h.remote(r.id).gossips() {
 		return Ignore
 	}
 	id, verdict := messageID(message), Ignore
@@ -150,7 +150,7 @@ func (g *gossip) judge(r *remote, message []byte) Verdict {
 
 // invite has GossipSub open its stream to r, if r serves and there is none.
 func (g *gossip) invite(r *remote) {
-	if !r.admitted() {
+	if !r.gossips() {
 		return
 	}
 	if _, out := r.links(); out == nil && g.connFor(r) != nil {

@@ -39,7 +39,7 @@ type inlet struct {
 // receive runs a peer's gossip stream until it ends or the next one replaces it.
 func (g *gossip) receive(s network.Stream, router network.StreamHandler) {
 	r := g.h.remote(s.Conn().RemotePeer())
-	if !r.admitted() || r.quota.gossipRate.Wait(g.h.ctx) != nil {
+	if !r.gossips() || r.quota.gossipRate.Wait(g.h.ctx) != nil {
 		_ = s.Reset()
 		return
 	}

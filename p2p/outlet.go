@@ -22,7 +22,7 @@ func (h gossipHost) SetStreamHandler(id protocol.ID, router network.StreamHandle
 
 func (h gossipHost) NewStream(ctx context.Context, to peer.ID, ids ...protocol.ID) (network.Stream, error) {
 	r := h.h.remote(to)
-	if !r.admitted() {
+	if !r.gossips() {
 		return nil, errStranger
 	}
 	c := h.g.connFor(r)

@@ -33,6 +33,8 @@ type Peer struct {
 	// Leaving marks a peer that is no longer admitted. It can still be dialled
 	// and called, but its own connections, calls and gossip are refused.
 	Leaving bool
+	// NoGossip marks a peer that may connect and call, but neither gets nor sends gossip.
+	NoGossip bool
 }
 
 // Verdict is what a validator makes of a gossip message.

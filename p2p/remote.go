@@ -63,8 +63,10 @@ func (r *remote) peer() Peer {
 	return r.entry
 }
 
-// admitted and allows take a nil remote for a stranger.
+// admitted, gossips and allows take a nil remote for a stranger.
 func (r *remote) admitted() bool { return r != nil && !r.peer().Leaving }
+
+func (r *remote) gossips() bool { return r.admitted() && !r.peer().NoGossip }
 
 func (r *remote) allows(dir network.Direction) bool {
 	return r.admitted() || r != nil && dir == network.DirOutbound

@@ -15,7 +15,7 @@ import (
 )
 
 // SetRoster replaces the roster. Peers that it removes or newly marks as
-// leaving are disconnected before it returns.
+// Leaving or NoGossip are disconnected before it returns.
 func (h *Host) SetRoster(peers []Peer) {
 	h.changing.Lock()
 	defer h.changing.Unlock()
@@ -49,7 +49,7 @@ func (h *Host) replaceRoster(peers []Peer) (expelled []*remote) {
 		r := h.roster[id]
 		if r == nil {
 			r = newRemote(p.Key)
-		} else if p.Leaving && r.admitted() {
+		} else if p.Leaving && r.admitted() || p.NoGossip && r.gossips() {
 			expelled = append(expelled, r)
 		}
 		if !slices.Equal(p.Override, r.peer().Override) {

@@ -82,6 +82,9 @@ func (a *app) logCommand() *cobra.Command {
 func printRecords(w io.Writer, records []api.Record) {
 	rows := table{{"HEIGHT", "TIME", "CID", "OPERATION", "SUMMARY"}}
 	for _, r := range records {
+		if r.Void {
+			r.Operation += " (void)"
+		}
 		rows.row(strconv.FormatUint(r.Height, 10), clock(r.Time), r.CID, r.Operation, r.Summary)
 	}
 	rows.print(w)

@@ -57,6 +57,7 @@ cards. Compare each key id with its owner before you deal a secret.`,
 				a.sayf("Founded group %s, with id %s", name, id)
 				memberRows(members).print(a.stdout)
 				a.notef("Next: `msssd board export FILE`, and at each member `msssd join FILE --group %s`.", id)
+				a.notef("Once the members run, `msssd dealer council set` lets them replace this dealer if it is ever lost or stolen.")
 			})
 		},
 	}
@@ -93,6 +94,9 @@ func (a *app) showInvitation(invitation *node.Invitation) {
 	a.notef("Group %s, with id %s and %s", invitation.GroupName, invitation.Group, count(invitation.Stages, "live stage", "live stages"))
 	dealer := table{{"  dealer", invitation.Dealer.Name, "key id " + shortKey(invitation.Dealer.KeyID)}}
 	append(dealer, memberRows(invitation.Members)...).print(a.stderr)
+	if invitation.Council != "" {
+		a.notef("  council: %s", invitation.Council)
+	}
 }
 
 func groupFlag(cmd *cobra.Command, id *string) {
@@ -184,12 +188,23 @@ func (a *app) rejoin(cmd *cobra.Command, h home.Home, invitation *node.Invitatio
 
 func (a *app) reportJoined(verb string, invitation *node.Invitation) error {
 	self := invitation.Self
+	// With a council, the group's id no longer says who the dealer is.
+	var dealer api.Node
+	if invitation.Council != "" {
+		dealer = invitation.Dealer
+	}
 	return a.report(struct {
 		Group string `json:"group"`
 		Name  string `json:"name"`
 		Role  string `json:"role"`
-	}{invitation.Group, self.Name, self.Role}, func() {
+		// These two are present once the group has a council.
+		Dealer  api.Node `json:"dealer,omitzero"`
+		Council string   `json:"council,omitzero"`
+	}{invitation.Group, self.Name, self.Role, dealer, invitation.Council}, func() {
 		a.sayf("%s group %s (%s) as %s %s.", verb, invitation.GroupName, invitation.Group, self.Role, self.Name)
+		if invitation.Council != "" {
+			a.sayf("Its dealer is %s, key id %s, and its council is %s.", dealer.Name, shortKey(dealer.KeyID), invitation.Council)
+		}
 		if self.Role == "member" {
 			a.notef("The share checks out. Next: `msssd run`.")
 		}

@@ -12,6 +12,7 @@ import (
 
 	"msssd/api"
 	"msssd/client"
+	"msssd/internal/cli/advice"
 )
 
 func localFlag(cmd *cobra.Command, query *api.Query) {
@@ -50,6 +51,10 @@ func (a *app) printStatus(s api.Status) {
 	about.field("node", fmt.Sprintf("%s, %s", s.Name, role))
 	about.field("key id", s.KeyID)
 	about.field("group", fmt.Sprintf("%s, %s", s.GroupName, s.Group))
+	if s.Council == "" && s.Role == "dealer" {
+		s.Council = advice.SetACouncil
+	}
+	about.field("council", s.Council)
 	about.field("daemon", daemon)
 	about.field("listens", strings.Join(s.Addresses, " "))
 	about.field("board", fmt.Sprintf("height %d, %s", s.Height, count(s.Stages, "live stage", "live stages")))

@@ -92,7 +92,7 @@ func Records(b *board.Board, entries []*board.Entry) []api.Record {
 	for i, e := range entries {
 		list[i] = api.Record{
 			CID: e.CID.String(), Height: e.Height, Time: time.Unix(e.Time, 0).UTC(), Parents: CIDs(e.Parents),
-			Operation: string(e.Operation()), Summary: b.Describe(e),
+			Operation: string(e.Operation()), Summary: b.Describe(e), Void: b.IsVoid(e.CID),
 		}
 	}
 	return list

@@ -40,6 +40,11 @@ func (m *Member) Answer(ctx context.Context, request *round.Request, seen *round
 
 // decide returns a decision whose change is on disk.
 func (m *Member) decide(request *round.Request) (round.Decision, error) {
+	if request.Topic().Kind != round.AboutLink {
+		if err := m.peers.SeekVoid(); err != nil {
+			return round.Decision{}, err
+		}
+	}
 	h := &host{m: m}
 	if err := round.Serve(h, request); err != nil {
 		return round.Decision{}, err

@@ -122,6 +122,8 @@ func (opts Options) ready(ctx context.Context) error {
 		return errors.New("this node is no longer on the roster")
 	case has(api.Upgrade):
 		return errors.New("this node needs an upgrade: its board has a record of a later release")
+	case has(reason.NeedsConsent):
+		return errors.New("this member releases nothing until its operator consents to a succession")
 	case has(api.BadShare):
 		return errors.New("this member's share fails its check")
 	case has(reason.AuditUnwritable):

@@ -117,6 +117,7 @@ func (opts Options) env() *part.Env {
 
 func (n *Node) boardChanged(added []*board.Entry) {
 	n.peers.AdmitRoster()
+	n.peers.SpreadLinks(added)
 	if n.env.Daemon {
 		n.member.CheckShares(added)
 	}

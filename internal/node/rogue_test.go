@@ -24,6 +24,8 @@ type mischief struct {
 	ask   func(context.Context, *round.Request) ([]byte, error)
 	hello func(context.Context) (wire.HelloReply, error)
 	pull  func(context.Context, wire.Pull) (wire.PullReply, error)
+	// push sees each push before it is honestly served.
+	push func(wire.Push)
 	// introduce returns the whole reply to a call of version 2.
 	introduce func(context.Context) ([]byte, error)
 	// silent makes it accept every call and never reply.
@@ -53,6 +55,8 @@ func (s *site) goRogue(m mischief, peers ...*site) *rogue {
 				return wire.EncodeReply(m.ask(ctx, must(round.VerifyRequest(honest.state.View().Full, c.Ask.Request))))
 			case c.Hello != nil && m.hello != nil:
 				return wire.EncodeReply(m.hello(ctx))
+			case c.Push != nil && m.push != nil:
+				m.push(*c.Push)
 			case c.Pull != nil && m.pull != nil:
 				return wire.EncodeReply(m.pull(ctx, *c.Pull))
 			}

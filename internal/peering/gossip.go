@@ -17,8 +17,11 @@ const gossipBatch = 8
 
 // GossipRecords has a daemon pass on records that it has stored, parents first.
 func (p *Peers) GossipRecords(raws [][]byte) {
+	full := p.state.View().Full
 	for _, raw := range raws[max(0, len(raws)-gossipBatch):] {
-		p.gossip(codec.Encode(wire.Rumour{Version: wire.Version, Record: raw}))
+		if !full.IsVoid(board.CIDOf(raw)) {
+			p.gossip(codec.Encode(wire.Rumour{Version: wire.Version, Record: raw}))
+		}
 	}
 }
 
@@ -69,12 +72,14 @@ func (p *Peers) ReceiveNotices(raws [][]byte) error {
 
 // Validate stores a gossip message, and lets it go on only if it was valid and new.
 func (p *Peers) Validate(from p2p.Key, message []byte) p2p.Verdict {
-	news, err := p.receiveRumour(message)
+	news, err := p.receiveRumour(from, message)
 	_, newer := errors.AsType[*codec.VersionError](err)
 	switch {
 	case news:
 		return p2p.Accept
 	case errors.Is(err, board.ErrOrphan), errors.Is(err, round.ErrUnknownAuthor), errors.Is(err, errNoSubject):
+		p.syncSoon(from)
+	case errors.Is(err, board.ErrVoid), errors.Is(err, board.ErrOtherChain): // an honest peer may lack a link
 		p.syncSoon(from)
 	case state.IsInvalid(err):
 		p.env.Log.Debug("refused gossip", "peer", p.nameOf(from), "error", peerError{err}.Error())
@@ -87,7 +92,7 @@ func (p *Peers) Validate(from p2p.Key, message []byte) p2p.Verdict {
 
 var errNoSubject = errors.New("the notice is about a record that this node lacks")
 
-func (p *Peers) receiveRumour(message []byte) (news bool, err error) {
+func (p *Peers) receiveRumour(from p2p.Key, message []byte) (news bool, err error) {
 	r, err := codec.DecodeVersioned[wire.Rumour](message, wire.Version)
 	if other, ok := errors.AsType[*codec.VersionError](err); ok && other.Got == wire.Version2 {
 		later, err := codec.DecodeTrusted[wire.Rumour2](message)
@@ -102,7 +107,7 @@ func (p *Peers) receiveRumour(message []byte) (news bool, err error) {
 	case (len(r.Record) > 0) == (len(r.Notice) > 0):
 		return false, state.Invalid(errors.New("gossip holds one of a record and a notice"))
 	case len(r.Record) > 0:
-		added, err := p.state.Receive([][]byte{r.Record})
+		added, err := p.receive(from, [][]byte{r.Record})
 		return len(added) > 0, err
 	}
 	return p.receiveNotice(r.Notice)

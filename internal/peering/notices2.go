@@ -68,19 +68,19 @@ func (x exchange) handLater(notices []round.Notice) error {
 	return nil
 }
 
-func (p *Peers) serveCompare(theirs wire.Compare) (mine wire.CompareReply, _ error) {
-	if ids := noticeIDs(p.state.View().LaterNotices()); wire.Digest(ids) != theirs.Notices {
+func (p *Peers) serveCompare(from p2p.Key, theirs wire.Compare) (mine wire.CompareReply, _ error) {
+	if ids := noticeIDs(p.openTo(from, p.state.View().LaterNotices())); wire.Digest(ids) != theirs.Notices {
 		mine.Notices = new(ids[:min(len(ids), codec.MaxItems)])
 	}
 	return mine, nil
 }
 
-func (p *Peers) serveFetchLater(fetch wire.Fetch) (wire.FetchReply, error) {
+func (p *Peers) serveFetchLater(from p2p.Key, fetch wire.Fetch) (wire.FetchReply, error) {
 	if len(fetch.Notices) > wire.MaxNotices {
 		return wire.FetchReply{}, tooManyNotices(len(fetch.Notices))
 	}
 	held := map[round.ID]round.Notice{}
-	for _, notice := range p.state.View().LaterNotices() {
+	for _, notice := range p.openTo(from, p.state.View().LaterNotices()) {
 		held[notice.ID()] = notice
 	}
 	var page noticePage

@@ -120,7 +120,7 @@ func roster(v *state.View, leaving []board.Node) []p2p.Peer {
 			add(node, board.Outsider)
 		}
 	}
-	return peers
+	return withCouncil(v, peers)
 }
 
 // AdmitRoster brings the gater up to the current view.
@@ -132,7 +132,7 @@ func (p *Peers) AdmitRoster() {
 	}
 	next := roster(p.state.View(), p.leaving)
 	same := func(x, y p2p.Peer) bool {
-		return x.Key == y.Key && x.Keep == y.Keep && x.Via == y.Via && x.Leaving == y.Leaving &&
+		return x.Key == y.Key && x.Keep == y.Keep && x.Via == y.Via && x.Leaving == y.Leaving && x.NoGossip == y.NoGossip &&
 			slices.Equal(x.Hints, y.Hints) && slices.Equal(x.Override, y.Override)
 	}
 	if !slices.EqualFunc(next, p.roster, same) {
@@ -171,7 +171,10 @@ func nodeOf(b *board.Board, key p2p.Key) (board.Node, bool) {
 }
 
 func (p *Peers) nameOf(key p2p.Key) string {
-	if node, found := nodeOf(p.state.View().Board, key); found {
+	v := p.state.View()
+	if node, found := councillorOf(v, key); found {
+		return node.Name
+	} else if node, found := nodeOf(v.Board, key); found {
 		return node.Name
 	}
 	return "a node off the roster"

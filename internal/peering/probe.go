@@ -38,9 +38,9 @@ func (o Operations) Probe(ctx context.Context, _ api.None) ([]api.Probe, error) 
 		if err != nil {
 			return api.Probe{Name: peer.Name, Error: p.env.Explain(err)}
 		}
-		probe := api.Probe{Name: peer.Name, Latency: time.Since(sent), Ahead: !v.Full.Holds(hello.Heads...)}
+		probe := api.Probe{Name: peer.Name, Latency: time.Since(sent), Ahead: !p.divergence(keyOf(peer), nil).explains(v.Full, hello.Heads)}
 		probe.Skew = time.UnixMilli(hello.Clock).Sub(sent.Add(probe.Latency / 2))
-		probe.Behind = !probe.Ahead && len(v.Full.Beyond(hello.Heads)) > 0
+		probe.Behind = !probe.Ahead && len(p.lackingAt(keyOf(peer), hello.Heads)) > 0
 		return probe
 	}), nil
 }

@@ -18,7 +18,9 @@ func (p *Peers) heardFrom(key p2p.Key, unsynced bool) {
 	if v.Hearing == nil {
 		return
 	}
-	if peer, found := nodeOf(v.Board, key); found {
+	// A dealer brings no void record, and may be the very one for whom the council left out a revocation.
+	lacksVoid := v.SeeksVoid() && !takesVoidFrom(v, key) && len(v.OtherMembers()) > 0
+	if peer, found := nodeOf(v.Board, key); found && !lacksVoid && !onlyInCouncil(v, key) {
 		if err := p.state.HeardFrom(peer.ID(), !unsynced); err != nil {
 			p.env.Log.Error("cannot note a sync since the restore", p.env.Cause(err))
 		}

@@ -37,6 +37,8 @@ type syncs struct {
 	// afresh admits one SyncAfresh at a time, and begun counts those.
 	afresh sync.Mutex
 	begun  atomic.Uint64
+	// voidSought is the succession for whose void records every member was tried.
+	voidSought atomic.Pointer[board.LinkID]
 	// tryingAll says that a restored node is trying every member in the background.
 	tryingAll atomic.Bool
 }
@@ -47,6 +49,8 @@ type peerSync struct {
 	fetching   work.Turnstile // fetching the stages that it asks for
 	sightings  *rate.Limiter  // changes to what it says of versions
 	due        atomic.Bool
+	divergedMu sync.Mutex
+	diverged   divergence
 }
 
 func (s *syncs) peer(key p2p.Key) *peerSync {
@@ -87,11 +91,13 @@ func (p *Peers) syncSoon(key p2p.Key) {
 	})
 }
 
-// SyncAll syncs with every member that answers in time, and returns those.
+// SyncAll syncs with every member that answers in time, and returns those. It
+// also syncs with the council's members who are off the roster.
 func (p *Peers) SyncAll(ctx context.Context) []board.Node { return p.syncAll(ctx, false) }
 
 func (p *Peers) syncAll(ctx context.Context, inRound bool) []board.Node {
-	peers := p.state.View().OtherMembers()
+	before := p.state.View()
+	peers := before.SyncPartners()
 	var reached []board.Node
 	for i, err := range p.SyncEach(ctx, peers, Patience{Hello: p.DialPatience(len(peers)), Stall: CommandStall, inRound: inRound}) {
 		if err == nil {
@@ -100,6 +106,10 @@ func (p *Peers) syncAll(ctx context.Context, inRound bool) []board.Node {
 			p.env.Log.Debug("sync failed", "peer", peers[i].Name, "error", err.Error())
 		}
 	}
+	after := p.state.View()
+	reached = slices.DeleteFunc(reached, func(node board.Node) bool {
+		return before.Board.Role(node.ID()) != board.Member && after.Board.Role(node.ID()) != board.Member
+	})
 	return append(reached, p.catchUp(ctx, peers)...)
 }
 
@@ -175,7 +185,9 @@ func (p *Peers) KeepInSync() {
 	p.SyncAll(p.env.Life.Context())
 	p.syncs.markWarm()
 	for work.Pause(p.env.Life.Context(), syncEvery/2+rand.N(syncEvery)) {
-		peers := slices.DeleteFunc(p.state.View().Board.Roster(), func(node board.Node) bool {
+		v := p.state.View()
+		offRoster := slices.DeleteFunc(v.Full.Councillors(), func(node board.Node) bool { return v.Board.Role(node.ID()) != board.Outsider })
+		peers := slices.DeleteFunc(append(v.Board.Roster(), offRoster...), func(node board.Node) bool {
 			return node.ID() == p.env.ID() || !p.Connected(node)
 		})
 		if len(peers) > 0 {

@@ -16,7 +16,7 @@ import (
 	"msssd/protocol/round"
 )
 
-// Handle answers a call from a node on the roster.
+// Handle answers a call from a node on the roster or the council.
 func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
 	// A decoded call can be many times its size, so only this much comes first.
 	peek, err := codec.DecodeTrusted[struct {
@@ -47,13 +47,15 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 	case c.Ask != nil:
 		return wire.EncodeReply(p.serveAsk(ctx, from, *c.Ask))
 	case c.Hello != nil:
-		return wire.EncodeReply(p.serveHello(*c.Hello))
+		return wire.EncodeReply(p.serveHello(from, *c.Hello))
 	case c.Pull != nil:
-		return wire.EncodeReply(p.servePull(*c.Pull))
+		return wire.EncodeReply(p.servePull(*c.Pull, (*board.Board).Beyond))
 	case c.Fetch != nil:
-		return wire.EncodeReply(p.serveFetch(*c.Fetch))
+		return wire.EncodeReply(p.serveFetch(from, *c.Fetch))
 	case c.Push != nil:
-		return wire.EncodeReply(true, p.servePush(*c.Push))
+		return wire.EncodeReply(true, p.servePush(from, *c.Push))
+	case onlyInCouncil(p.state.View(), from):
+		return nil, errOnlyInCouncil
 	}
 	return wire.EncodeReply(p.answerer.Report(*c.Drill))
 }
@@ -64,10 +66,12 @@ func (p *Peers) handle2(from p2p.Key, raw []byte) ([]byte, error) {
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
+	case c.Void != nil:
+		return wire.EncodeReply2(p.servePull(*c.Void, (*board.Board).VoidBeyond))
 	case c.Compare != nil:
-		return wire.EncodeReply2(p.serveCompare(*c.Compare))
+		return wire.EncodeReply2(p.serveCompare(from, *c.Compare))
 	case c.Fetch != nil:
-		return wire.EncodeReply2(p.serveFetchLater(*c.Fetch))
+		return wire.EncodeReply2(p.serveFetchLater(from, *c.Fetch))
 	case c.Hand != nil:
 		return wire.EncodeReply2(true, forPeer(p.ReceiveNotices(c.Hand.Notices)))
 	}
@@ -112,14 +116,14 @@ func (p *Peers) fetchSubject(ctx context.Context, from p2p.Key, request *round.R
 	}
 }
 
-func (p *Peers) serveHello(theirs wire.Hello) (wire.HelloReply, error) {
+func (p *Peers) serveHello(from p2p.Key, theirs wire.Hello) (wire.HelloReply, error) {
 	host, err := p.Host()
 	if err != nil {
 		return wire.HelloReply{}, err
 	}
 	v := p.state.View()
 	mine := wire.HelloReply{Heads: v.Full.Heads(), Clock: time.Now().UnixMilli(), Unsynced: v.Hearing != nil}
-	if ids := noticeIDs(v.Notices()); wire.Digest(ids) != theirs.Notices {
+	if ids := noticeIDs(p.openTo(from, v.Notices())); wire.Digest(ids) != theirs.Notices {
 		ids = ids[:min(len(ids), codec.MaxItems)]
 		mine.Notices = &ids
 	}
@@ -129,9 +133,9 @@ func (p *Peers) serveHello(theirs wire.Hello) (wire.HelloReply, error) {
 	return mine, nil
 }
 
-func (p *Peers) servePull(pull wire.Pull) (wire.PullReply, error) {
+func (p *Peers) servePull(pull wire.Pull, beyond func(*board.Board, []board.CID) []*board.Entry) (wire.PullReply, error) {
 	full := p.state.View().Full
-	lacking := full.Beyond(pull.Have)
+	lacking := beyond(full, pull.Have)
 	if pull.After != nil {
 		last := full.Entry(*pull.After)
 		if last == nil {
@@ -151,13 +155,13 @@ func (p *Peers) servePull(pull wire.Pull) (wire.PullReply, error) {
 	return wire.PullReply{Records: page, More: len(page) < len(lacking)}, nil
 }
 
-func (p *Peers) serveFetch(fetch wire.Fetch) ([][]byte, error) {
+func (p *Peers) serveFetch(from p2p.Key, fetch wire.Fetch) ([][]byte, error) {
 	if len(fetch.Notices) > wire.MaxNotices {
 		return nil, tooManyNotices(len(fetch.Notices))
 	}
 	wanted := setOf(fetch.Notices)
 	var raws [][]byte
-	for _, notice := range p.state.View().Notices() {
+	for _, notice := range p.openTo(from, p.state.View().Notices()) {
 		if wanted[notice.ID()] {
 			raws = append(raws, notice.Bytes())
 		}
@@ -169,11 +173,11 @@ func tooManyNotices(count int) error {
 	return fmt.Errorf("%d notices are over the limit of %d a call", count, wire.MaxNotices)
 }
 
-func (p *Peers) servePush(push wire.Push) error {
+func (p *Peers) servePush(from p2p.Key, push wire.Push) error {
 	var refused error
 	if len(push.Records) > 0 {
 		var added [][]byte
-		added, refused = p.state.Receive(push.Records)
+		added, refused = p.receive(from, push.Records)
 		p.GossipRecords(added)
 	}
 	if host := p.RunningHost(); host != nil && len(push.Peers) > 0 {

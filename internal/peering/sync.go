@@ -71,26 +71,23 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 	}
 	x, done := p.exchangeWith(ctx, peer, wait.Stall)
 	defer done()
-	var refused error
-	if !p.state.View().Full.Holds(hello.Heads...) {
-		switch refused = x.pullRecords(); {
-		case state.IsInvalid(refused):
-		case refused != nil:
-			return refused
-		case !p.state.View().Full.Holds(hello.Heads...):
-			return errors.New("it withheld records that it claims to have")
-		}
-	}
-	if hello.Notices != nil {
-		if err := x.fetchNotices(*hello.Notices); err != nil {
-			return cmp.Or(refused, err)
-		}
-	}
-	later, err := x.fetchLaterNotices()
+	refused, err := x.takeRecords(hello.Heads)
 	if err != nil {
-		return cmp.Or(refused, err)
+		return err
 	}
-	if refused == nil {
+	diverged := !p.state.View().Full.Holds(hello.Heads...)
+	var later *[]round.ID
+	if hello.Notices != nil {
+		err = x.fetchNotices(*hello.Notices)
+	}
+	if err == nil {
+		later, err = x.fetchLaterNotices()
+	}
+	// A peer on a void branch has notices by keys that are unknown here, and needs the push the most.
+	if refused = cmp.Or(refused, err); err != nil && !diverged {
+		return refused
+	}
+	if refused == nil && !diverged {
 		p.heardFrom(peer, hello.Unsynced)
 	}
 	// From here on only the peer stands to gain, so it cannot buy time by taking
@@ -101,11 +98,11 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 
 // pushLacking hands over what a peer's hello and its ids of later notices show that it lacks.
 func (x exchange) pushLacking(hello wire.HelloReply, later *[]round.ID, background bool) error {
-	lacking := x.state.View().Full.Beyond(hello.Heads)
+	lacking := x.lackingAt(x.peer, hello.Heads)
 	if background && len(lacking) >= longRun {
 		return nil
 	}
-	refused := x.pushRecords(lacking)
+	refused := x.pushBeyond(hello.Heads, lacking)
 	if refused != nil && !isRefusal(refused) {
 		return refused
 	}
@@ -135,7 +132,7 @@ func (p *Peers) hello(ctx context.Context, peer p2p.Key, limit time.Duration) (w
 	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	mine := wire.Hello{Notices: wire.Digest(noticeIDs(p.state.View().Notices())), Peers: wire.Digest(host.PeerRecords())}
+	mine := wire.Hello{Notices: wire.Digest(noticeIDs(p.openTo(peer, p.state.View().Notices()))), Peers: wire.Digest(host.PeerRecords())}
 	theirs, err := send[wire.HelloReply](ctx, p, peer, wire.Call{Hello: &mine})
 	if err == nil && theirs.Peers != nil {
 		p.learnAddresses(host, *theirs.Peers)
@@ -164,25 +161,31 @@ type pullCursor struct {
 	after    *board.CID
 	furthest *board.Entry
 	refused  error
+	// void says that the pull is for void records.
+	void bool
 }
 
 func (x exchange) pullPage(at *pullCursor) (more bool, err error) {
 	before := x.state.View().Full
-	page, err := send[wire.PullReply](x.ctx, x.Peers, x.peer, wire.Call{Pull: &wire.Pull{Have: before.Landmarks(), After: at.after}})
+	page, err := x.askForPage(wire.Pull{Have: slices.Concat(before.Landmarks(), x.divergence(x.peer, nil).tips), After: at.after}, at.void)
 	if err != nil || len(page.Records) == 0 {
 		return false, err
 	}
-	added, err := x.state.Receive(page.Records)
-	if state.IsInvalid(err) {
-		at.refused = cmp.Or(at.refused, error(peerError{err}))
-	} else if err != nil {
+	added, refused, err := x.state.ReceiveFrom(state.Source{Name: x.nameOf(x.peer), BringsVoid: takesVoidFrom(x.state.View(), x.peer)}, page.Records)
+	if err != nil {
 		return false, peerError{err}
 	}
 	full := x.state.View().Full
+	d := x.divergence(x.peer, func(d *divergence) {
+		if invalid := d.setAside(full, refused); invalid != nil {
+			at.refused = cmp.Or(at.refused, error(peerError{invalid}))
+		}
+	})
 	if full != before {
 		x.progressed()
 	}
-	if !page.More {
+	// A peer that offers void records lacks the succession, so the rest is void too.
+	if !page.More || len(d.tips) > 0 && d.rival == nil {
 		x.GossipRecords(added)
 		return false, nil
 	}
@@ -247,7 +250,7 @@ func besides(theirs []round.ID, notices []round.Notice) []round.Notice {
 func (x exchange) pushAll(notices []round.Notice) error {
 	var first [][]byte
 	var later []round.Notice
-	for _, notice := range notices {
+	for _, notice := range x.openTo(x.peer, notices) {
 		if notice.Version() == wire.Version {
 			first = append(first, notice.Bytes())
 		} else {

@@ -60,7 +60,7 @@ func (p *Peers) serveIntroduce(from p2p.Key, theirs wire.Introduce) (wire.Introd
 		return wire.IntroduceReply{}, err
 	}
 	mine := wire.IntroduceReply{Build: p.ownBuild()}
-	if clients := clientSightings(p.state.View()); theirs.Clients != nil && *theirs.Clients != wire.Digest(clients) {
+	if clients := clientSightings(p.state.View()); theirs.Clients != nil && !onlyInCouncil(p.state.View(), from) && *theirs.Clients != wire.Digest(clients) {
 		mine.Clients = clients
 	}
 	return mine, nil

@@ -113,7 +113,8 @@ func (q *Requester) lookAfterSync(ctx context.Context, opts options, found func(
 func (q *Requester) needsNews(v *state.View, stage *board.Stage) bool {
 	self := q.env.ID()
 	return slices.ContainsFunc(v.Board.Chain(stage), func(s *board.Stage) bool {
-		return v.Ledger.VetoOn(v.Board, s, self) != nil || !q.env.Daemon && v.Board.QuorumOf(s).Satisfied(func(id keys.ID) bool { return id == self })
+		return v.Ledger.VetoOn(v.Board, s, self) != nil || v.MayBeOverturned(v.Board.QuorumOf(s)) ||
+			!q.env.Daemon && v.Board.QuorumOf(s).Satisfied(func(id keys.ID) bool { return id == self })
 	})
 }
 

@@ -69,7 +69,7 @@ func (g stageGoal) newTally(b *board.Board, request *round.Request, key *keys.Re
 
 func (g stageGoal) lost(b *board.Board) error {
 	switch {
-	case g.opts.moved != nil && g.opts.moved(b):
+	case g.opts.moved != nil && (g.opts.moved(b) || b.IsVoid(g.stage.CID)):
 		return errMoved
 	case !b.Holds(g.stage.CID):
 		return fault.Input.Because(reason.OutsidePin, g.fields(), "%q lies outside this board's pin", g.stage.Name)

@@ -119,7 +119,7 @@ func (q *Requester) findFiles(ctx context.Context, header api.Header, stanzas []
 func (q *Requester) fileNeedsNews(v *state.View, file *round.File) bool {
 	self := q.env.ID()
 	return round.Objection(v.Board, file, self) == round.NotPermitted || v.Ledger.VetoAgainst(v.Board, file, self) != nil ||
-		!q.env.Daemon && file.Charter.Quorum.Satisfied(func(id keys.ID) bool { return id == self })
+		v.MayBeOverturned(file.Charter.Quorum) || !q.env.Daemon && file.Charter.Quorum.Satisfied(func(id keys.ID) bool { return id == self })
 }
 
 // fileGoals returns the ways to open a file, at least one, and the least trouble first.

@@ -77,7 +77,7 @@ func (e *Export) Inspect(_ context.Context, header api.Header) ([]api.SealedFile
 
 func (e *Export) target(ctx context.Context, req api.SealRequest) (t target, err error) {
 	if err = checkRequest(e.board, req); err == nil {
-		t, err = choose(e.board, req)
+		t, err = choose(e.board, nil, req)
 	}
 	if err != nil {
 		return t, fmt.Errorf("%s: %w", e.name, err)

@@ -71,7 +71,8 @@ func (o Operations) target(ctx context.Context, req api.SealRequest) (target, er
 	if ctx.Err() != nil {
 		return target{}, context.Cause(ctx)
 	}
-	t, err := choose(o.state.View().Full, req)
+	v := o.state.View()
+	t, err := choose(v.Full, v.Consents, req)
 	if err != nil {
 		return target{}, err
 	}

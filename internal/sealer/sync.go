@@ -22,7 +22,7 @@ const stragglers = 100 * time.Millisecond
 func (o Operations) syncFor(ctx context.Context, req api.SealRequest) (reached []board.Node) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	members := o.state.View().OtherMembers()
+	members := o.state.View().SyncPartners()
 	patience := peering.Patience{Hello: o.peers.DialPatience(len(members)), Stall: peering.CommandStall}
 	var mu sync.Mutex
 	var syncs sync.WaitGroup
@@ -34,7 +34,8 @@ func (o Operations) syncFor(ctx context.Context, req api.SealRequest) (reached [
 			mu.Lock()
 			defer mu.Unlock()
 			reached = append(reached, member)
-			if t, err := choose(o.state.View().Full, req); err == nil && o.heardEnough(t.charter, reached) {
+			v := o.state.View()
+			if t, err := choose(v.Full, v.Consents, req); err == nil && o.heardEnough(t.charter, reached) {
 				time.AfterFunc(stragglers, cancel)
 			}
 		})

@@ -43,14 +43,17 @@ func checkRequest(b *board.Board, req api.SealRequest) error {
 }
 
 // choose decides where a new file goes, for a request that passed checkRequest.
-// All sealing comes through here, by a node or from an export.
-func choose(b *board.Board, req api.SealRequest) (target, error) {
+// All sealing comes through here, by a node or from an export, which has no consents.
+func choose(b *board.Board, consents []board.Consent, req api.SealRequest) (target, error) {
 	t := target{board: b}
 	safe, err := t.findSafe(req.To)
 	if err != nil {
 		return t, err
 	}
 	if t.charter, err = b.SealingCharter(safe); err != nil {
+		return t, err
+	}
+	if err := b.CheckVoidCharters(t.charter, consents); err != nil {
 		return t, err
 	}
 	if req.Note != "" {

@@ -13,6 +13,7 @@ import (
 	"msssd/internal/reason"
 	"msssd/internal/store"
 	"msssd/protocol/board"
+	"msssd/protocol/quorum"
 )
 
 // WriteLink stores the record of a link that this node signed. Its parents need
@@ -55,6 +56,16 @@ func (v *View) SyncPartners() []board.Node {
 		}
 	}
 	return partners
+}
+
+// MayBeOverturned reports whether the board looks like a thief's last word: the
+// current epoch holds no quorum of the council, or the roster none of the holders.
+// Nobody whom this node would ask can then be relied on to tell it of a succession.
+func (v *View) MayBeOverturned(holders quorum.Quorum) bool {
+	last := v.Full.LastLink()
+	offRoster := func(id keys.ID) bool { return v.Board.Role(id) == board.Outsider }
+	unseated := func(id keys.ID) bool { return offRoster(id) || v.Board.Current().Epoch.Index(id) == 0 }
+	return last != nil && (last.Council.Quorum().OutOfReach(unseated) || holders.OutOfReach(offRoster))
 }
 
 // signedAsDealer reports whether a record is one of a dealer's own tenure. A

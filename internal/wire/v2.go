@@ -26,6 +26,8 @@ type Call2 struct {
 	Compare   *Compare   `cbor:"compare,omitempty"`
 	Fetch     *Fetch     `cbor:"fetch,omitempty"`
 	Hand      *Hand      `cbor:"hand,omitempty"`
+	// Void is a Pull for the records that a succession has voided.
+	Void *Pull `cbor:"void,omitempty"`
 }
 
 // Build says what a node runs.
@@ -80,7 +82,7 @@ func (c Call2) Encode() []byte {
 // DecodeCall2 parses a call whose version is known to be 2.
 func DecodeCall2(raw []byte) (Call2, error) {
 	c, err := codec.DecodeTrusted[Call2](raw)
-	if err == nil && oneQuestion(c.Introduce != nil, c.Compare != nil, c.Fetch != nil, c.Hand != nil) != nil {
+	if err == nil && oneQuestion(c.Introduce != nil, c.Compare != nil, c.Fetch != nil, c.Hand != nil, c.Void != nil) != nil {
 		err = errors.New("it must hold one question that this release knows")
 	}
 	return c, err

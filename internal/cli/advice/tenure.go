@@ -5,6 +5,9 @@ import (
 	"msssd/internal/reason"
 )
 
+// SetACouncil describes the council of a group that has none. That is no fault, so it is no warning.
+const SetACouncil = "none, so nobody could replace this dealer; set one with `msssd dealer council set`"
+
 // tenureRow words a node's problems with the council's chain that it holds.
 func tenureRow(r api.Reason) row {
 	switch r {

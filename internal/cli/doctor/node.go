@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"msssd/api"
+	"msssd/internal/cli/advice"
 	"msssd/internal/reason"
 )
 
@@ -57,24 +58,33 @@ func (e *exam) daemon(status api.Status) {
 
 // standing sorts what the node says of itself.
 func (e *exam) standing(status api.Status) {
+	offRosterTold := false
 	for _, p := range warnings(status) {
 		switch {
 		case p.Reason == api.BadShare:
 			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", p.Fact)
 		case p.Reason == reason.AuditUnwritable:
 			e.problem("audit", "make room on the disk, or mend what this names", "%s", p.Fact)
+		case p.Reason == reason.NeedsConsent || p.Reason == reason.OtherChain:
+			e.problem("node", remedy(p, ""), "%s", p.Fact)
+		case p.Reason == reason.DealerReplaced || p.Reason == reason.OnlyInCouncil:
+			e.problem("node", remedy(p, ""), "%s", p.Fact)
+			offRosterTold = true
 		case p.Reason == api.Upgrade || p.Reason == reason.EndlessDelay:
 			e.problem("node", remedy(p, ""), "%s", p.Fact)
 		case status.Role != "none":
 			e.warning("node", remedy(p, "if that is not intended, correct config.toml or ask the dealer"), "%s", p.Fact)
 		}
 	}
-	switch status.Role {
-	case "none":
+	switch {
+	case status.Role == "none" && !offRosterTold:
 		e.problem("node", "make a new home with `msssd init`, and send its card to the dealer", "%s is no longer on the roster", status.Name)
-	case "member":
+	case status.Role == "member":
 		e.otherwise("share", "opens, and matches the board")
 	}
 	e.otherwise("share", "only a member has one")
 	e.otherwise("node", "%s, %s in group %s", status.Name, status.Role, status.GroupName)
+	if status.Role == "dealer" && status.Council == "" {
+		e.add(OK, "node", "", "council: %s", advice.SetACouncil)
+	}
 }
