@@ -48,7 +48,7 @@ func (a *app) printCancelled(rounds []api.Request) {
 		a.sayf("Cancelled %d rounds.", len(rounds))
 	default:
 		for _, r := range rounds {
-			a.sayf("Cancelled round %s: %q for %s (key id %s).", api.ShortID(r.ID), r.Stage, r.Requester, shortKey(r.RequesterID))
+			a.sayf("Cancelled round %s: %s for %s (key id %s).", api.ShortID(r.ID), askedFor(r), r.Requester, shortKey(r.RequesterID))
 		}
 	}
 }
