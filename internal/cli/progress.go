@@ -113,7 +113,10 @@ func (p *progressLines) overview() string {
 }
 
 func (p *progressLines) heading(round api.RoundProgress) {
-	p.last, p.rounds[round.ID].needs = round.ID, round.Missing
+	p.last = round.ID
+	if shown := p.rounds[round.ID]; shown != nil { // an offline request has only a heading
+		shown.needs = round.Missing
+	}
 	resumed := ""
 	if round.Resumed {
 		resumed = " (resumed)"
