@@ -54,10 +54,15 @@ func (b *Board) Identify(typed string) (keys.ID, error) {
 // Mention returns the shortest of a key's name and "name@id" that [Board.Identify] takes.
 func (b *Board) Mention(id keys.ID) string {
 	name := b.NameOf(id)
-	if len(b.bearers.get(name)) > 1 {
+	if len(b.bearers.get(name)) > 1 || looksLikeID(name) {
 		return name + "@" + id.Short()
 	}
 	return name
+}
+
+// looksLikeID reports a name that could pass for another node's key id.
+func looksLikeID(name string) bool {
+	return len(name) >= shortID && strings.Trim(name, "0123456789abcdef") == ""
 }
 
 // NameReused reports whether a key's name has also meant another key.
