@@ -12,6 +12,7 @@ import (
 func (w *world) calm() {
 	w.nodes[0].note("sees the faults end")
 	w.loss, w.flying, w.now = 0, nil, w.latest.Add(time.Second)
+	w.calmed = true
 	for _, n := range w.nodes {
 		n.skew, n.side, n.full, n.rounds = 0, 0, false, nil
 	}
@@ -71,23 +72,33 @@ func (w *world) recoverWithABareQuorum() {
 		quorum := w.oracle.servers(n, id, w.honest())
 		w.rng.Shuffle(len(quorum), func(i, j int) { quorum[i], quorum[j] = quorum[j], quorum[i] })
 		quorum = quorum[:w.oracle.header(id).Threshold]
-		for _, other := range w.nodes {
-			if other.side = 1; other == n || other.lies || slices.Contains(quorum, other) {
-				other.side = 0
-			}
-		}
-		a := n.ask(n.board.Stage(id), day)
-		if w.drain(); a.outcome == round.Collecting {
-			for _, member := range quorum {
-				member.approve(a.request.ID())
-			}
-			w.now = w.now.Add(2 * time.Hour)
-			n.press(a)
-			w.drain()
-		}
-		if !n.opened(a.stage) {
-			violate(liveness, "%s has outcome %d on %q, with %d shadows of %d", n.name, a.outcome, a.stage.Name, a.collector.Shadows(), len(quorum))
-		}
+		n.succeedWith(quorum, func() *asking { return n.ask(n.board.Stage(id), day) })
 	}
 	n.note("recovers from a bare quorum")
+}
+
+// succeedWith wants a round to succeed with only this quorum and the liars in reach.
+func (n *node) succeedWith(quorum []*node, begin func() *asking) {
+	for _, other := range n.nodes {
+		if other.side = 1; other == n || other.lies || slices.Contains(quorum, other) {
+			other.side = 0
+		}
+	}
+	a := begin()
+	n.seeThrough(a, quorum)
+	if !a.finished {
+		violate(liveness, "%s has outcome %d on %q, with %d shadows of %d", n.name, a.outcome, a.subject.Name(), a.collector.Shadows(), len(quorum))
+	}
+}
+
+// seeThrough has these operators approve, waits out any delay, and asks again.
+func (n *node) seeThrough(a *asking, operators []*node) {
+	if n.drain(); a.outcome == round.Collecting {
+		for _, member := range operators {
+			member.approve(a.request.ID())
+		}
+		n.now = n.now.Add(2 * time.Hour)
+		n.press(a)
+		n.drain()
+	}
 }

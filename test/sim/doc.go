@@ -2,15 +2,20 @@
 //
 // Each seed runs a group through loss, reordering, duplication, replay,
 // partitions, restarts, full disks, clock steps, lying members and a dealer
-// that is restored from old copies. Then the faults stop, and the liars go on.
+// that is restored from old copies. Odd seeds have safes beside the stages:
+// charters are changed, closed, replayed, branched and merged, anyone seals
+// files, liars ask for edited ones, and a thief of the dealer's key forges
+// charters. Then the faults stop, and the liars go on.
 // An oracle, which sees what is signed, stored and sent but shares no logic
-// with the protocol, holds five invariants:
+// with the protocol, holds six invariants:
 //
-//  1. No shadow leaves without the policy's leave and an audit entry.
-//  2. No requester gets a wrong secret.
-//  3. No honest node is blamed.
+//  1. No shadow or endorsement leaves without the policy's leave and an audit entry.
+//  2. No requester gets a wrong secret or file key.
+//  3. No honest node or sound file is blamed.
 //  4. Boards converge.
-//  5. Any t honest, reachable members suffice.
+//  5. Any honest, reachable quorum suffices, to open and to endorse.
+//  6. No board takes a charter without its endorsements, and no node seals to
+//     one that it knows to be closed or followed.
 //
 // # Commands
 //
@@ -27,7 +32,7 @@
 // The simulated nodes run the daemon's release sequence, round.Serve, but are not
 // the daemon: its storage, transport, rate limits and pins have
 // tests of their own.
-// The dealer is honest, and opens stages with share seeds, never by rounds.
+// The dealer itself is honest, and opens stages with share seeds, never by rounds.
 // When the faults stop, all clocks move to the latest time that any has shown,
 // since a round from the future outranks new ones at a member that took it.
 package sim

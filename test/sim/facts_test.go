@@ -17,6 +17,9 @@ type fact struct {
 	board.Body
 	cards   []keys.ID
 	context msss.Context
+	// These two are a charter's.
+	charter  board.CharterID
+	endorsed bool
 }
 
 var cast = []string{"dealer", "laptop", "newcomer", "m1", "m2", "m3", "m4", "m5"}
@@ -36,6 +39,9 @@ func (o *oracle) written(r *board.Record) {
 		for _, seat := range f.Epoch.Seats {
 			f.cards = append(f.cards, owner(seat.Card))
 		}
+	case f.Charter != nil:
+		f.charter, f.endorsed = charterID(*f.Group, f.Charter.Terms), o.endorsed(*f.Group, f.Charter)
+		o.charters[f.charter] = f.Charter.Terms
 	case f.Stage != nil:
 		op, epoch := f.Stage, o.facts[f.Stage.Header.Epoch].Epoch
 		public := msss.Public{Salt: op.Salt, Offsets: op.Offsets, Commitments: op.Commitments, Check: op.Check, Box: op.Box}
@@ -57,13 +63,15 @@ type view struct {
 	oracle         *oracle
 	held, live     map[board.CID]bool
 	carded, roster map[keys.ID]bool
+	charters, open map[board.CharterID]bool
 }
 
 func (o *oracle) view(n *node) view {
-	v := view{o, map[board.CID]bool{}, map[board.CID]bool{}, map[keys.ID]bool{}, map[keys.ID]bool{}}
+	v := view{o, map[board.CID]bool{}, map[board.CID]bool{}, map[keys.ID]bool{}, map[keys.ID]bool{}, map[board.CharterID]bool{}, map[board.CharterID]bool{}}
 	var retired board.RetireOp
 	var epochs []board.CID
 	var listed []keys.ID
+	var closed []board.CharterID
 	for _, id := range n.disk.order {
 		f := o.facts[id]
 		v.held[id] = true
@@ -77,6 +85,10 @@ func (o *oracle) view(n *node) view {
 			retired.Stages, retired.Nodes = append(retired.Stages, f.Retire.Stages...), append(retired.Nodes, f.Retire.Nodes...)
 		case f.Epoch != nil:
 			epochs = append(epochs, id)
+		case f.Charter != nil:
+			v.charters[f.charter] = true
+		case f.Close != nil:
+			closed = append(closed, f.Close.Charters...)
 		default:
 			listed = append(listed, f.cards...)
 		}
@@ -88,6 +100,11 @@ func (o *oracle) view(n *node) view {
 	listed = append(listed, o.facts[current].cards...)
 	for id := range v.live {
 		listed = append(listed, o.facts[o.header(id).Epoch].cards...)
+	}
+	for id := range v.charters {
+		if !slices.Contains(closed, id) {
+			v.open[id], listed = true, append(listed, o.charters[id].Holders...)
+		}
 	}
 	for _, key := range listed {
 		if !slices.Contains(retired.Nodes, key) {

@@ -30,6 +30,26 @@ var mutants = []mutant{
 		"if d.SyncFirst && !synced {", "if false {",
 		"a member in reach holds a veto",
 	},
+	{
+		"let the file's own charter overrule the newest", "protocol/round/subject_file.go",
+		"return !c.Permits(requester, f.Owners)", "return !c.Permits(requester, f.Owners) && !f.Charter.Permits(requester, f.Owners)",
+		"a newest charter does not let the requester ask",
+	},
+	{
+		"believe the id that a requester claims", "protocol/round/subject_file.go",
+		"return err != nil || SubjectID(id) != f.id", "return err != nil || id == seal.ID{}",
+		"nobody sealed that file",
+	},
+	{
+		"endorse without the old delay", "protocol/round/subject_proposal.go",
+		"y.DelaySeconds) }).Delay()", "y.DelaySeconds) }).Delay() * 0",
+		"the delay has not run out",
+	},
+	{
+		"take a charter that lacks an endorsement", "protocol/board/endorsement.go",
+		"!q.Satisfied(endorsed) {", "len(list) == 0 {",
+		"which lacks an endorsement",
+	},
 }
 
 func TestBugsInTheShippedSourceAreCaught(t *testing.T) {

@@ -152,6 +152,7 @@ func (n *node) takeRecords(from *node, raws [][]byte) {
 		n.board = next
 		for _, e := range added {
 			n.note("stores a record", e.CID)
+			n.oracle.checkStored(n, e.CID)
 			n.store(e, n.records[e.CID])
 		}
 	}
@@ -202,7 +203,7 @@ func (n *node) serve(from *node, raw []byte) {
 	if !valid {
 		return
 	}
-	if !n.board.Holds(r.Stage()) && !n.chance(n.loss) {
+	if r.Unheard(n.board) && !n.chance(n.loss) {
 		n.takeRecords(from, from.beyond(n.board.Landmarks()))
 	}
 	if n.lies && n.chance(0.8) {
@@ -230,7 +231,7 @@ func (n *node) lie(to *node, r *round.Request) {
 	default:
 		status := round.Status{
 			Kind: pick(n.rng, []round.Kind{round.Refused, round.Refused, round.Pending}),
-			Why:  pick(n.rng, []round.Why{round.Retired, round.Vetoed, round.NotAllowed, round.DealerFault, round.Operator}),
+			Why:  pick(n.rng, []round.Why{round.Retired, round.Vetoed, round.NotAllowed, round.DealerFault, round.Operator, round.Closed, round.Overtaken, round.Damaged}),
 		}
 		n.send(to, answer, gt.Forge(n.name, group, "answer", gt.Answer{Round: r.ID(), Status: status, Default: &board.CID{1}}))
 	}

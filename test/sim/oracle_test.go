@@ -17,11 +17,12 @@ import (
 type invariant string
 
 const (
-	policy      invariant = "no shadow without policy and an audit entry"
-	integrity   invariant = "never a wrong secret"
+	policy      invariant = "no shadow or endorsement without policy and an audit entry"
+	integrity   invariant = "never a wrong secret or file key"
 	blame       invariant = "no honest node blamed"
 	convergence invariant = "boards converge"
-	liveness    invariant = "t honest, reachable members suffice"
+	liveness    invariant = "any honest, reachable quorum suffices"
+	charters    invariant = "no charter without its endorsements, and no file under a stale one"
 )
 
 type violation struct {
@@ -49,6 +50,8 @@ type oracle struct {
 	ends     map[round.ID]round.ID // to the round that each ends
 	words    map[round.ID]word
 	memories map[*node]*memory
+	charters map[board.CharterID]board.CharterTerms
+	files    map[string]*sealedFile // by head
 }
 
 // word is a veto or a lift, numbered in the order spoken.
@@ -73,12 +76,15 @@ type history struct {
 	// seen is the earliest that the node's clock showed when the request came.
 	seen                    time.Time
 	approved, denied, ended bool
-	// served says that the delay ran out once, which no step of the clock undoes.
+	// served says that the shadow left once, which no step of the clock and no new charter undoes.
 	served bool
 }
 
 func newOracle(seed uint64) *oracle {
-	return &oracle{seed, map[board.CID]fact{}, map[round.ID]gt.Message[gt.Request]{}, map[round.ID]round.ID{}, map[round.ID]word{}, map[*node]*memory{}}
+	return &oracle{
+		seed, map[board.CID]fact{}, map[round.ID]gt.Message[gt.Request]{}, map[round.ID]round.ID{}, map[round.ID]word{}, map[*node]*memory{},
+		map[board.CharterID]board.CharterTerms{}, map[string]*sealedFile{},
+	}
 }
 
 func (o *oracle) secret(name string, version uint64) []byte {
@@ -145,11 +151,12 @@ func (o *oracle) delivered(n *node, id round.ID) {
 	}
 	v := o.view(n)
 	if w, isWord := o.words[id]; isWord {
-		about := subject{w.Author, w.Says.Requester, o.header(w.Says.Stage).Name}
-		if v.held[w.Says.Stage] && v.carded[w.Says.Requester] && v.roster[w.Author] && w.number > o.memory(n).words[about].number {
+		guard, vouched := v.guarded(w)
+		about := subject{w.Author, w.Says.Requester, guard}
+		if vouched && v.carded[w.Says.Requester] && v.roster[w.Author] && w.number > o.memory(n).words[about].number {
 			o.memory(n).words[about] = w
 		}
-	} else if r := o.requests[o.ends[id]]; v.mayAsk(r.Author, r.Says.Stage) && within(now, at(r.Says.Made), at(r.Says.Made).Add(maxLife)) {
+	} else if r := o.requests[o.ends[id]]; v.heedsEnd(r) && within(now, at(r.Says.Made), at(r.Says.Made).Add(maxLife)) {
 		o.of(n, o.ends[id]).ended = true
 	}
 }
@@ -160,27 +167,29 @@ func (o *oracle) checkAnswer(n *node, raw []byte, inReach []*node) {
 	if says.Status.Why == round.DealerFault {
 		violate(blame, "%s blames the dealer", n.name)
 	}
+	if file := o.requests[says.Round].Says.File; says.Status.Why == round.Damaged && (file == nil || o.fileOf(file.Head) != nil) {
+		violate(blame, "%s blames a sound file", n.name)
+	}
 	if len(says.Shadow) == 0 {
 		return
 	}
 	if objection := o.objection(n, says.Round, inReach); objection != "" {
 		violate(policy, "%s released its shadow in round %s, but %s", n.name, says.Round.Short(), objection)
 	}
+	o.of(n, says.Round).served = true
 }
 
 func (o *oracle) objection(n *node, id round.ID, inReach []*node) string {
 	r, h, v, now := o.requests[id], o.of(n, id), o.view(n), n.clock()
-	header := o.header(r.Says.Stage)
-	dealersDelay := time.Duration(header.Policy.DelaySeconds) * time.Second
-	delay := max(dealersDelay, n.own.MinDelay)
-	manual := !header.Policy.Auto || !o.names(r.Says.Stage, r.Author) || n.own.AlwaysAsk
+	l := v.leave(r)
+	delay, manual := max(l.delay, n.own.MinDelay), l.manual || n.own.AlwaysAsk
 	switch {
 	case !n.disk.audit[auditKey{round.EventReleased, id}]:
 		return "its audit log lacks the entry"
-	case !v.mayAsk(r.Author, r.Says.Stage):
-		return "its records rule the request out"
-	case !v.roster[n.id] || !slices.Contains(o.facts[header.Epoch].cards, n.id):
-		return "it is no member of the stage"
+	case l.barred != "":
+		return l.barred
+	case !l.holds(n.id):
+		return "it is no holder"
 	case n.own.Blocked:
 		return "its own policy blocks the requester"
 	case !manual && delay == 0:
@@ -189,14 +198,14 @@ func (o *oracle) objection(n *node, id round.ID, inReach []*node) string {
 		return "its clock is outside the request's life"
 	case h.ended || h.denied:
 		return "the round was ended or denied"
-	case manual && !h.approved:
+	case manual && !h.approved && !h.served:
 		return "its operator never approved"
 	case delay > 0 && !h.served && now.Before(h.seen.Add(delay)):
 		return "the delay has not run out"
 	}
 	vetoed := func() bool {
 		for about, w := range o.memory(n).words {
-			if dealersDelay > 0 && about.requester == r.Author && about.name == header.Name && w.Says.Lifts == nil && v.roster[about.author] {
+			if l.delay > 0 && about.requester == r.Author && about.name == l.guard && l.heeds(about.author) && w.Says.Lifts == nil && v.roster[about.author] {
 				return true
 			}
 		}
@@ -205,13 +214,12 @@ func (o *oracle) objection(n *node, id round.ID, inReach []*node) string {
 	if vetoed() {
 		return "it was told of a veto"
 	}
-	if dealersDelay > 0 {
+	if l.delay > 0 {
 		o.couldLearn(n, inReach)
 	}
 	if vetoed() {
 		return "a member in reach holds a veto"
 	}
-	h.served = true
 	return ""
 }
 
@@ -257,11 +265,15 @@ func (o *oracle) checkBoards(nodes []*node) {
 		for _, listed := range n.board.Roster() {
 			roster[listed.ID()] = true
 		}
+		open := map[board.CharterID]bool{}
+		for _, c := range n.board.OpenCharters() {
+			open[c.ID] = true
+		}
 		switch {
 		case len(n.disk.order) != len(all) || n.board.Len() != len(all):
 			violate(convergence, "%s holds %d of %d records", n.name, n.board.Len(), len(all))
-		case !maps.Equal(live, want.live) || !maps.Equal(roster, want.roster):
-			violate(convergence, "the live stages or the roster of %s do not follow from its records", n.name)
+		case !maps.Equal(live, want.live) || !maps.Equal(open, want.open) || !maps.Equal(roster, want.roster):
+			violate(convergence, "the live stages, the open charters or the roster of %s do not follow from its records", n.name)
 		case gt.State(n.board) != state:
 			violate(convergence, "%s and %s read the same records differently", n.name, nodes[0].name)
 		}
@@ -270,10 +282,7 @@ func (o *oracle) checkBoards(nodes []*node) {
 
 // servers returns those among the candidates that owe n their shadow of a stage.
 func (o *oracle) servers(n *node, stage board.CID, candidates []*node) []*node {
-	v := o.view(n)
-	return those(candidates, func(m *node) bool {
-		return v.mayAsk(n.id, stage) && v.roster[m.id] && !m.own.Blocked && slices.Contains(o.facts[o.header(stage).Epoch].cards, m.id)
-	})
+	return o.view(n).stageLeave(n.id, stage).servers(candidates)
 }
 
 // openable returns the chains that n must be able to open with these members.

@@ -13,11 +13,15 @@ import (
 
 // asking is a round at its requester. Only the request and its key are on disk.
 type asking struct {
+	subject round.Subject
+	// finish uses the answers once they are enough, and reports whether it could.
+	finish func() bool
+
 	request   *round.Request
 	key       []byte
-	stage     *board.Stage
 	collector *round.Requester
 	outcome   round.Outcome
+	finished  bool
 }
 
 func (w *world) byID(id keys.ID) *node {
@@ -25,9 +29,15 @@ func (w *world) byID(id keys.ID) *node {
 }
 
 func (n *node) ask(stage *board.Stage, life time.Duration) *asking {
-	r, key, err := round.NewRequest(gt.Identity(n.name), stage, "outage", n.ledger.NextMade(n.id, stage.CID, n.clock()), life)
-	a := &asking{request: gt.Must(r, err), key: key.Bytes(), stage: stage}
-	n.note("asks", stage.Name, stage.CID, r.ID().Short())
+	a := &asking{subject: round.StageSubject(stage)}
+	a.finish = func() bool { return n.open(stage, a.collector) }
+	return n.begin(a, life)
+}
+
+func (n *node) begin(a *asking, life time.Duration) *asking {
+	r, key, err := round.NewRequestFor(gt.Identity(n.name), n.board, a.subject, "outage", n.ledger.NextMadeFor(n.id, a.subject.ID(), n.clock()), life)
+	a.request, a.key = gt.Must(r, err), key.Bytes()
+	n.note("asks", a.subject.Name(), r.Topic().Kind, a.subject.ID(), r.ID().Short())
 	n.oracle.asked(r.ID(), r.Bytes())
 	n.oracle.delivered(n, r.ID())
 	n.publish(n.member().Hear(r, n.clock()))
@@ -38,7 +48,12 @@ func (n *node) ask(stage *board.Stage, life time.Duration) *asking {
 }
 
 func (n *node) collect(a *asking, key *keys.ReplyKey) {
-	dealt := gt.Must(n.board.Dealt(n.disk.records[a.stage.CID]))
+	stage := round.StageOf(a.subject)
+	if stage == nil {
+		a.collector = gt.Must(round.NewRequesterFor(n.board, a.request, key, nil))
+		return
+	}
+	dealt := gt.Must(n.board.Dealt(n.disk.records[stage.CID]))
 	way := pick(n.rng, []msss.Way{msss.WayAuto, msss.WayLagrange, msss.WayVandermonde})
 	a.collector = gt.Must(round.NewRequester(n.board, a.request, key, dealt, way, nil))
 }
@@ -92,32 +107,33 @@ func (n *node) takeAnswer(from *node, raw []byte) {
 		a.outcome = round.TooRefused
 	}
 	if a.outcome == round.Enough {
-		n.open(a)
+		a.finished = a.finish()
 	}
 	if a.outcome != round.Collecting {
 		n.end(a, false)
 	}
 }
 
-func (n *node) open(a *asking) {
+func (n *node) open(stage *board.Stage, collector *round.Requester) bool {
 	var previous msss.Link
-	if after := a.stage.After; after != nil {
+	if after := stage.After; after != nil {
 		var known bool
 		if previous, known = n.links[*after]; !known {
-			return // a restart lost it
+			return false // a restart lost it
 		}
 		n.note("opens a follower")
 	}
-	opened, err := a.collector.Open(previous)
-	n.note("recovers", a.stage.Name)
-	n.oracle.checkSecret(n, a.stage.CID, opened, err)
-	n.links[a.stage.CID] = opened.Link
+	opened, err := collector.Open(previous)
+	n.note("recovers", stage.Name)
+	n.oracle.checkSecret(n, stage.CID, opened, err)
+	n.links[stage.CID] = opened.Link
+	return true
 }
 
 func (n *node) end(a *asking, cancelled bool) {
 	n.note("ends a round", a.request.ID().Short(), a.outcome)
 	n.rounds = those(n.rounds, func(other *asking) bool { return other != a })
-	if round.Waits(n.board, a.stage, n.id) {
+	if round.MustWait(n.board, a.subject, n.id) {
 		end := round.NewEnd(gt.Identity(n.name), n.board.Group(), a.request, cancelled)
 		n.oracle.ends[end.ID()] = a.request.ID()
 		n.oracle.delivered(n, end.ID())

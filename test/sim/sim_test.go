@@ -34,6 +34,9 @@ var reached = []string{
 	"answers refused not-allowed", "answers refused off-roster", "answers refused retired", "answers refused storage",
 	"answers refused superseded", "answers refused vetoed", "lifts", "names a wrong shadow", "refuses forged bytes",
 	"expels", "redeals", "refreshes", "revokes", "merges branches", "opens a follower", "recovers from a bare quorum",
+	"answers refused closed", "answers refused damaged", "answers refused not-permitted", "answers refused overtaken",
+	"adds a member", "changes a safe", "closes a charter", "forges a charter", "merges charters", "replays a charter",
+	"unseals", "unseals an old file", "unseals under two newest charters", "unseals with a bare quorum", "changes a safe with a bare quorum",
 }
 
 func TestSeeds(t *testing.T) {

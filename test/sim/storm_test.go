@@ -13,14 +13,15 @@ import (
 
 const stormSteps = 70
 
+type action struct {
+	weight int
+	act    func(*node)
+}
+
 // storm mixes the group's life with every fault.
 func (w *world) storm() {
 	boss := w.nodes[0]
-	var actions []func(*node)
-	for _, a := range []struct {
-		weight int
-		act    func(*node)
-	}{
+	possible := []action{
 		{3, func(*node) { boss.govern() }},
 		{1, func(*node) { boss.backUpOrRestore() }},
 		{3, func(*node) { w.startRound() }},
@@ -34,7 +35,14 @@ func (w *world) storm() {
 		{1, func(*node) { w.partition() }},
 		{1, func(n *node) { n.full = !n.full && n != boss }},
 		{2, func(*node) { w.replay() }},
-	} {
+	}
+	if w.hasSafes {
+		possible = append(possible, w.safeActions()...)
+		boss.createSafe()
+		boss.seal()
+	}
+	var actions []func(*node)
+	for _, a := range possible {
 		// Each seed stresses its own mix, which finds more than one even blend.
 		actions = append(actions, slices.Repeat([]func(*node){a.act}, a.weight*pick(w.rng, []int{1, 1, 3}))...)
 	}
@@ -117,6 +125,19 @@ func (w *world) pressRound() {
 		n.end(a, true)
 	} else {
 		n.press(a)
+	}
+}
+
+// hurry gives a round most of its approvals and its time, under the faults of
+// the moment. By chance alone, few proposals would get that far.
+func (n *node) hurry(a *asking) {
+	n.seeThrough(a, those(n.nodes, func(*node) bool { return n.chance(0.9) }))
+}
+
+func (w *world) hurryRound() {
+	if askers := those(w.nodes, func(n *node) bool { return len(n.rounds) > 0 }); len(askers) > 0 {
+		n := pick(w.rng, askers)
+		n.hurry(pick(w.rng, n.rounds))
 	}
 }
 
@@ -225,12 +246,13 @@ func (n *node) govern() {
 }
 
 // write carries out a plan, unless the dealer refused it.
-func (n *node) write(what string, plan *dealer.Plan, refused error) {
+func (n *node) write(what string, plan *dealer.Plan, refused error, endorsements ...board.Endorsement) {
 	if refused != nil {
 		return
 	}
 	n.note(what, plan.Summary)
 	materials := n.dealt.Materials(plan)
+	materials.Endorsements = endorsements
 	if n.plant == dealerMixesUpSecrets {
 		mixUp(plan, materials)
 	}
@@ -250,8 +272,12 @@ func (n *node) write(what string, plan *dealer.Plan, refused error) {
 func (n *node) backUpOrRestore() {
 	if n.chance(0.5) {
 		n.backup = n.disk.clone()
-		return
+	} else {
+		n.restore()
 	}
+}
+
+func (n *node) restore() {
 	n.note("is restored")
 	n.disk, n.rounds = n.backup.clone(), nil
 	n.restart()

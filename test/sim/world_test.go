@@ -61,6 +61,12 @@ type world struct {
 	dealt  *gt.Group
 	backup disk
 
+	// hasSafes is off in some seeds, which leaves stages all their steps.
+	hasSafes, calmed bool
+	files            []*sealedFile
+	// endorsed has every proposal that got its endorsements, written or not.
+	endorsed []board.CharterOp
+
 	// Verifying is pure, so the nodes share its results.
 	shares  map[seat]msss.Share
 	records map[board.CID]*board.Record
@@ -71,7 +77,7 @@ func newWorld(seed uint64, p plant, tally map[string]int) *world {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	f := pick(rng, foundings())
 	w := &world{
-		rng: rng, plant: p, tally: tally, oracle: newOracle(seed), now: gt.Start, latest: gt.Start, dealt: f.Fork(),
+		rng: rng, plant: p, tally: tally, oracle: newOracle(seed), now: gt.Start, latest: gt.Start, dealt: f.Fork(), hasSafes: seed%2 == 1,
 		loss: rng.Float64() * 0.3, duplication: rng.Float64() * 0.2,
 		shares: maps.Clone(f.shares), records: map[board.CID]*board.Record{}, notices: map[string]round.Notice{},
 	}
@@ -126,5 +132,7 @@ func (w *world) run() (found *violation) {
 	w.oracle.checkBoards(w.honest())
 	w.liftVetoes()
 	w.recoverWithABareQuorum()
+	w.unsealWithABareQuorum()
+	w.changeWithABareQuorum()
 	return nil
 }
