@@ -319,9 +319,7 @@ func TestAtTheBoundOnFilesANodeRefusesAndEvictsNothing(t *testing.T) {
 	id, item := pattern.SubjectID(), m1.member().Hear(pattern.end(false), s.now).Items()[0].Value
 	var values [][]byte
 	for i := range round.MaxFiles - 2 {
-		value := slices.Clone(item)
-		copy(value[bytes.Index(value, id[:]):], fmt.Sprintf("%08d", i))
-		values = append(values, value)
+		values = append(values, bytes.Replace(item, id[:], fmt.Appendf(nil, "%032d", i), 1))
 	}
 	m1.ledger = gt.Must(round.LoadLedger(slices.AppendSeq(values, maps.Values(m1.items))))
 

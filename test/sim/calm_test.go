@@ -93,6 +93,9 @@ func (n *node) succeedWith(quorum []*node, begin func() *asking) {
 
 // seeThrough has these operators approve, waits out any delay, and asks again.
 func (n *node) seeThrough(a *asking, operators []*node) {
+	if n.chance(0.5) {
+		n.now = n.now.Add(time.Hour) // the request comes late, which must not shorten a delay
+	}
 	if n.drain(); a.outcome == round.Collecting {
 		for _, member := range operators {
 			member.approve(a.request.ID())

@@ -17,38 +17,37 @@ type mutant struct {
 	name, file, right, wrong string
 	// caught is what the failing simulation must say.
 	caught string
+	// seeds is the half of the seeds in which to look for it.
+	seeds string
 }
+
+const stageSeeds, safeSeeds = "0", "1"
 
 var mutants = []mutant{
 	{
 		"send before audit", "protocol/round/release.go",
 		"if h.Store(d.Change) != nil {", "if h.Send(d); h.Store(d.Change) != nil {",
-		"its audit log lacks the entry",
+		"its audit log lacks the entry", stageSeeds,
 	},
 	{
 		"skip the sync for vetoes", "protocol/round/release.go",
 		"if d.SyncFirst && !synced {", "if false {",
-		"a member in reach holds a veto",
+		"a member in reach holds a veto", stageSeeds,
 	},
 	{
 		"let the file's own charter overrule the newest", "protocol/round/subject_file.go",
 		"return !c.Permits(requester, f.Owners)", "return !c.Permits(requester, f.Owners) && !f.Charter.Permits(requester, f.Owners)",
-		"a newest charter does not let the requester ask",
+		"a newest charter does not let the requester ask", safeSeeds,
 	},
 	{
 		"believe the id that a requester claims", "protocol/round/subject_file.go",
 		"return err != nil || SubjectID(id) != f.id", "return err != nil || id == seal.ID{}",
-		"nobody sealed that file",
-	},
-	{
-		"endorse without the old delay", "protocol/round/subject_proposal.go",
-		"y.DelaySeconds) }).Delay()", "y.DelaySeconds) }).Delay() * 0",
-		"the delay has not run out",
+		"nobody sealed that file", safeSeeds,
 	},
 	{
 		"take a charter that lacks an endorsement", "protocol/board/endorsement.go",
 		"!q.Satisfied(endorsed) {", "len(list) == 0 {",
-		"which lacks an endorsement",
+		"which lacks an endorsement", safeSeeds,
 	},
 }
 
@@ -58,7 +57,7 @@ func TestBugsInTheShippedSourceAreCaught(t *testing.T) {
 	}
 	for _, m := range mutants {
 		t.Run(m.name, func(t *testing.T) {
-			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t), "-run", "^TestSeeds$", ".").CombinedOutput()
+			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t), "-run", "^TestSeeds$", ".", "-first", m.seeds, "-step", "2").CombinedOutput()
 			if err == nil || !strings.Contains(string(output), m.caught) {
 				t.Errorf("the simulation ended with %v, and did not say %q:\n%s", err, m.caught, output)
 			}

@@ -169,7 +169,7 @@ func (n *node) unseal(f *sealedFile) *asking {
 		n.oracle.checkFileKey(n, f, key, err)
 		return true
 	}
-	return n.begin(a, pick(n.rng, []time.Duration{3 * time.Hour, day}))
+	return n.begin(a, pick(n.rng, []time.Duration{4 * time.Hour, day}))
 }
 
 // askForAnEditedFile has a liar make itself a file's owner, or move it to another charter.

@@ -15,6 +15,7 @@ const defaultSeeds = 300
 var (
 	seeds      = flag.Int("seeds", 0, "how many seeds to run (default 300, or 30 under -short and -race)")
 	first      = flag.Uint64("first", 0, "the first seed")
+	step       = flag.Uint64("step", 1, "2 runs only even seeds, or only odd ones, which have safes")
 	transcript = flag.Bool("transcript", false, "log every step")
 )
 
@@ -49,13 +50,13 @@ func TestSeeds(t *testing.T) {
 		trace = func(line string) { t.Log(line) }
 	}
 	seed, tally, began := *first, map[string]int{}, time.Now()
-	end := seed + uint64(count)
+	end := seed + *step*uint64(count)
 	defer func() { // also after a panic
 		if seed < end {
 			t.Errorf("replay it: go test ./test/sim -run TestSeeds -v -first %d -seeds 1 -transcript", seed)
 		}
 	}()
-	for ; seed < end; seed++ {
+	for ; seed < end; seed += *step {
 		if found := simulate(t, seed, none, tally, trace); found != nil {
 			t.Fatalf("seed %d breaks %q: %s", seed, found.invariant, found.detail)
 		}
@@ -65,7 +66,7 @@ func TestSeeds(t *testing.T) {
 		t.Logf("%9d  %s", tally[what], what)
 	}
 	for _, what := range reached {
-		if count >= defaultSeeds && tally[what] == 0 {
+		if count >= defaultSeeds && *step == 1 && tally[what] == 0 {
 			t.Errorf("no node ever %s", what)
 		}
 	}
