@@ -71,11 +71,13 @@ type Credentials struct {
 	Map     []Credential
 }
 
-// Credential gives a stage to one caller: a Unit with an ID, or a Volume.
+// Credential gives a Stage, or a sealed File, to one caller: a Unit with an ID, or a Volume.
 type Credential struct {
 	Unit, ID, Volume string
 	// Key, if set, picks one value of a bundle.
 	Stage, Key string
+	// File is a path. A relative one lies in the home.
+	File string
 }
 
 // Metrics sets up the HTTP endpoint for metrics and health checks.

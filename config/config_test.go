@@ -188,6 +188,7 @@ var refused = map[string]string{
 	head + "[credentials]\nuids = [0,\n-1]":                                       "line 5: credentials.uids: -1 is not a user id",
 	head + "[credentials]\nuids = [4294967296]":                                   "line 4: credentials.uids: 4294967296 is not",
 	head + "[credentials]\nuids = []":                                             "line 4: credentials.uids: nobody",
+	head + "[[credentials.map]]\nvolume = 'v'\nstage = 's'\nfile = 'f'":           "line 3: credentials.map: give either stage or file",
 	head + "[[credentials.map]]\nvolume = 'v'":                                    "line 3: credentials.map: stage is missing",
 	head + "[[credentials.map]]\nstage = 's'\nunit = 'u'":                         "line 3: credentials.map: give either",
 	head + "[[credentials.map]]\nstage = 's'\nunit = 'u'\nid = 'i'\nvolume = 'v'": "line 3: credentials.map: give either",

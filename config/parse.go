@@ -167,8 +167,13 @@ func (c *Credentials) readMapping(t *table) {
 	set(t, "volume", &m.Volume, checked(checkCaller))
 	set(t, "stage", &m.Stage, checked(checkStage))
 	set(t, "key", &m.Key, plainString)
+	set(t, "file", &m.File, plainString)
 	t.refuseUnknown()
-	t.require("stage", "name the stage to serve")
+	if m.File == "" {
+		t.require("stage", "name the stage to serve, or give the path of a sealed file as file")
+	} else if m.Stage != "" {
+		t.fail("", errors.New("give either stage or file"))
+	}
 	if (m.Unit == "") != (m.ID == "") || (m.Unit == "") == (m.Volume == "") {
 		t.fail("", errors.New("give either unit and id, or volume"))
 	}

@@ -6,6 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"msssd/internal/filesecret"
 )
 
 func completionCommand() *cobra.Command {
@@ -94,8 +96,15 @@ func (a *app) flagCompletion(flag *pflag.Flag) cobra.CompletionFunc {
 	switch flag.Name {
 	case "stage":
 		return a.complete(stageAndSafeNames, "")
-	case "after", "bundle":
+	case "after":
 		return a.complete(stageNames, "")
+	case "bundle":
+		return func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+			if filesecret.IsPath(typed) {
+				return completeFiles(cmd, args, typed)
+			}
+			return a.complete(stageNames, "")(cmd, args, typed)
+		}
 	case "env":
 		return a.complete(stageNames, "=")
 	case "to":

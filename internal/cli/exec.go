@@ -11,6 +11,7 @@ import (
 	"msssd/internal/cli/advice"
 	"msssd/internal/environ"
 	"msssd/internal/fault"
+	"msssd/internal/filesecret"
 	"msssd/protocol/board"
 )
 
@@ -26,9 +27,11 @@ func (a *app) execCommand() *cobra.Command {
 		Short: "Run a command with secrets in its environment",
 		Long: `Recovers the stages and then becomes the command, so signals and the exit code
 are the command's own. No secret is written to disk. A bundle overrides no variable
-that is already set, and sets none that steers a loader, a shell or an interpreter.`,
+that is already set, and sets none that steers a loader, a shell or an interpreter.
+A NAME that begins with ./, ../ or / is a sealed file.`,
 		Example: `  msssd exec --env PGPASSWORD=db/password -- psql -h db
   msssd exec --bundle prod --only DB_URL,API_KEY -- ./server
+  msssd exec --bundle ./shop.env.age -- ./server
   msssd exec --env TOKEN=prod:API_KEY --reason "deploy 1.4" -- ./deploy`,
 		DisableFlagsInUseLine: true,
 		Args:                  arguments(1, -1),
@@ -97,7 +100,7 @@ func planExec(cmd *cobra.Command, env, bundles, only []string) (plan execPlan, e
 		if err != nil {
 			return plan, usageError(cmd, "--env: %s", advice.Explain(err))
 		}
-		if board.CheckStageName(assignment.Stage) != nil {
+		if !filesecret.IsPath(assignment.Stage) && board.CheckStageName(assignment.Stage) != nil {
 			return plan, usageError(cmd, "--env %s takes the name of a stage, not a value; `msssd stages` lists them", assignment.Variable)
 		}
 		if slices.ContainsFunc(plan.assignments, func(o environ.Assignment) bool { return o.Variable == assignment.Variable }) {
@@ -107,7 +110,7 @@ func planExec(cmd *cobra.Command, env, bundles, only []string) (plan execPlan, e
 		plan.need(assignment.Stage, assignment.Key != "")
 	}
 	for _, stage := range bundles {
-		if err := board.CheckStageName(stage); err != nil {
+		if err := board.CheckStageName(stage); err != nil && !filesecret.IsPath(stage) {
 			return plan, usageError(cmd, "--bundle: %s", advice.Explain(err))
 		}
 		if !slices.Contains(plan.bundles, stage) {
@@ -122,7 +125,7 @@ func (p *execPlan) need(stage string, asBundle bool) {
 	if i := slices.IndexFunc(p.needs, func(n need) bool { return n.stage == stage }); i >= 0 {
 		p.needs[i].asBundle = p.needs[i].asBundle || asBundle
 	} else {
-		p.needs = append(p.needs, need{stage, asBundle})
+		p.needs = append(p.needs, need{stage: stage, asBundle: asBundle})
 	}
 }
 
@@ -130,7 +133,7 @@ func (p *execPlan) need(stage string, asBundle bool) {
 func (a *app) environment(plan execPlan, secrets map[string]api.Secret) (*environ.Environment, error) {
 	environment := environ.New(os.Environ())
 	for _, assignment := range plan.assignments {
-		value, err := bundle.Pick(secrets[assignment.Stage], assignment.Key)
+		value, err := a.pick(secrets[assignment.Stage], assignment.Key)
 		if err == nil {
 			err = environment.Set(assignment.Variable, string(value), assignment.Stage)
 		}
@@ -140,7 +143,11 @@ func (a *app) environment(plan execPlan, secrets map[string]api.Secret) (*enviro
 	}
 	var offered []string
 	for _, stage := range plan.bundles {
-		values, err := bundle.Decode(secrets[stage].Data)
+		secret, err := a.asBundle(secrets[stage])
+		if err != nil {
+			return nil, err
+		}
+		values, err := bundle.Decode(secret.Data)
 		if err != nil {
 			return nil, fault.Unverified.Errorf("the dealer stored a malformed bundle as %q: %w", stage, err)
 		}

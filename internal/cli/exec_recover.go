@@ -9,19 +9,32 @@ import (
 	"msssd/api"
 	"msssd/client"
 	"msssd/internal/fault"
+	"msssd/internal/filesecret"
 )
 
 // roundsAtOnce lets approvers see a command's requests together.
 const roundsAtOnce = fewRounds
 
-// A need is a stage that exec must recover.
+// A need is a stage, or a sealed file, that exec must recover.
 type need struct {
 	stage    string
 	asBundle bool
+	file     *filesecret.File // if stage is its path
 }
 
 func (n need) notABundle() error {
 	return fault.Input.Errorf("%q is not a bundle; give it to one variable with --env VAR=%[1]s", n.stage)
+}
+
+func (n need) recover(ctx context.Context, node *client.Client, request api.RecoverRequest) (api.Secret, error) {
+	if n.file != nil {
+		return n.file.Recover(ctx, node.Unwrap, request)
+	}
+	secret, err := node.Recover(ctx, request)
+	if err == nil && n.asBundle && !secret.Bundle {
+		return api.Secret{}, n.notABundle()
+	}
+	return secret, err
 }
 
 // recoverAll recovers each stage once, on the terms of ask.
@@ -30,9 +43,13 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 	if err != nil {
 		return nil, err
 	}
-	known, unknown, err := survey(ctx, node, needs, true)
+	files, stages, err := readSealedNeeds(ctx, node, needs)
+	if err != nil {
+		return nil, err
+	}
+	known, unknown, err := survey(ctx, node, stages, true)
 	if fault.KindOf(err) == fault.Input || len(unknown) > 0 { // the board may be out of date
-		known, unknown, err = survey(ctx, node, needs, false)
+		known, unknown, err = survey(ctx, node, stages, false)
 	}
 	if err != nil {
 		return nil, err
@@ -40,7 +57,7 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 	var mu sync.Mutex
 	secrets := map[string]api.Secret{}
 	// An unknown stage most likely fails, and should before anyone approves the others.
-	for _, batch := range [][]need{unknown, known} {
+	for _, batch := range [][]need{unknown, append(known, files...)} {
 		rounds, ctx := errgroup.WithContext(ctx)
 		rounds.SetLimit(roundsAtOnce)
 		for _, n := range batch {
@@ -50,10 +67,7 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 				a.askedTogether = append(a.askedTogether, n.stage)
 			}
 			rounds.Go(func() error {
-				secret, err := node.Recover(ctx, request)
-				if err == nil && n.asBundle && !secret.Bundle {
-					return n.notABundle()
-				}
+				secret, err := n.recover(ctx, node, request)
 				mu.Lock()
 				defer mu.Unlock()
 				secrets[n.stage] = secret

@@ -5,6 +5,7 @@
 package credentials
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,7 +30,8 @@ const (
 	grace = 5 * time.Second
 )
 
-// Fetch recovers a stage, and picks key from it unless that is empty.
+// Fetch recovers a stage, and picks key from it unless that is empty. For a sealed
+// file, the request's Stage is the mapping's File.
 type Fetch func(ctx context.Context, request api.RecoverRequest, key string) ([]byte, error)
 
 // A Server answers on one socket until it is closed.
@@ -140,9 +142,11 @@ func (s *Server) answer(ctx context.Context, conn *net.UnixConn) error {
 	if n, err := conn.Write(secret); err != nil {
 		return fmt.Errorf("%s: the caller left or stopped reading after %d bytes: %w", who, n, err)
 	}
-	s.log.Info("served a credential", "caller", who.String(), "stage", mapping.Stage)
+	s.log.Info("served a credential", "caller", who.String(), "stage", source(mapping))
 	return nil
 }
+
+func source(mapping config.Credential) string { return cmp.Or(mapping.Stage, mapping.File) }
 
 func (s *Server) secret(ctx context.Context, who caller, mapping config.Credential) ([]byte, error) {
 	timeout := time.Duration(s.settings.Timeout)
@@ -156,12 +160,12 @@ func (s *Server) secret(ctx context.Context, who caller, mapping config.Credenti
 			})
 		}
 	})
-	secret, err := s.fetch(ctx, api.RecoverRequest{Stage: mapping.Stage, Reason: "systemd asks for " + who.String(), Timeout: &timeout}, mapping.Key)
+	secret, err := s.fetch(ctx, api.RecoverRequest{Stage: source(mapping), Reason: "systemd asks for " + who.String(), Timeout: &timeout}, mapping.Key)
 	switch {
 	case errors.Is(err, context.Canceled):
 		return nil, errors.New("the daemon is stopping")
 	case err == nil && len(secret) == 0:
-		return nil, fmt.Errorf("the value %q of %q is empty", mapping.Key, mapping.Stage)
+		return nil, fmt.Errorf("the value %q of %q is empty", mapping.Key, source(mapping))
 	}
 	return secret, err
 }

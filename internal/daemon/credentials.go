@@ -8,6 +8,7 @@ import (
 	"msssd/api"
 	"msssd/internal/bundle"
 	"msssd/internal/credentials"
+	"msssd/internal/filesecret"
 	"msssd/internal/reason"
 )
 
@@ -20,6 +21,7 @@ func (d *daemon) serveCredentials() (stop func() error, err error) {
 	if !filepath.IsAbs(settings.Socket) {
 		settings.Socket = filepath.Join(d.Home.Dir, settings.Socket)
 	}
+	settings.Map = filesecret.InHome(d.Home.Dir, settings.Map)
 	server, err := credentials.Serve(settings, d.fetchCredential, d.log)
 	if err != nil {
 		return nil, err
@@ -29,7 +31,7 @@ func (d *daemon) serveCredentials() (stop func() error, err error) {
 
 // fetchCredential words its error for the log, the only place where an operator sees it.
 func (d *daemon) fetchCredential(ctx context.Context, request api.RecoverRequest, key string) (value []byte, err error) {
-	secret, err := d.node.Recover(ctx, request)
+	secret, err := d.credentialSecret(ctx, request, key != "")
 	if err == nil {
 		value, err = bundle.Pick(secret, key)
 	}
@@ -37,4 +39,30 @@ func (d *daemon) fetchCredential(ctx context.Context, request api.RecoverRequest
 		return value, err
 	}
 	return nil, errors.New(d.Wording(err))
+}
+
+// credentialSecret reads a sealed file anew for each caller, so that it can be resealed while the daemon runs.
+func (d *daemon) credentialSecret(ctx context.Context, request api.RecoverRequest, asBundle bool) (api.Secret, error) {
+	if !filesecret.IsPath(request.Stage) {
+		return d.node.Recover(ctx, request)
+	}
+	file, err := filesecret.Read(request.Stage)
+	if err != nil {
+		return api.Secret{}, err
+	}
+	request.KeepOpen = true
+	secret, err := file.Recover(ctx, d.node.Unwrap, request)
+	if err == nil && asBundle {
+		var warnings []error
+		secret, warnings, err = filesecret.AsBundle(secret)
+		for _, warning := range warnings {
+			d.log.Warn(d.Wording(warning))
+		}
+	}
+	if err == nil && len(secret.OpenRounds) > 0 {
+		if _, err := d.node.End(ctx, api.EndRequest{Rounds: secret.OpenRounds}); err != nil {
+			d.log.Warn("the round of a credential stays open", "error", d.Wording(err))
+		}
+	}
+	return secret, err
 }

@@ -22,6 +22,8 @@ func (e *exam) credentials(ctx context.Context, node Node, status api.Status, ma
 	}
 	for _, m := range mappings {
 		switch stage, found := api.DefaultStage(stages, m.Stage); {
+		case m.File != "":
+			e.sealedCredential(ctx, node, status, m.File)
 		case !found:
 			e.problem("credentials", "correct [[credentials.map]], or have the dealer deal it; `msssd stages` syncs and lists the names",
 				"%s is mapped, but this node knows no live stage of that name", m.Stage)
@@ -32,7 +34,7 @@ func (e *exam) credentials(ctx context.Context, node Node, status api.Status, ma
 			e.problem("credentials", "remove key from its [[credentials.map]]", "%s is mapped with a key, but is no bundle", m.Stage)
 		}
 	}
-	e.otherwise("credentials", "this node may ask for every mapped stage")
+	e.otherwise("credentials", "this node may ask for every mapped stage and file")
 }
 
 func mayAsk(status api.Status, stage api.Stage) bool {

@@ -33,6 +33,7 @@ type Finding struct {
 
 // Node is what the doctor asks of the home's node.
 type Node interface {
+	Safes
 	Status(context.Context, api.Query) (api.Status, error)
 	Stages(context.Context, api.Query) ([]api.Stage, error)
 	Probe(context.Context, api.None) ([]api.Probe, error)
@@ -46,7 +47,7 @@ var checks = []string{"permissions", "disk", "config", "seed", "group", "daemon"
 func Examine(ctx context.Context, h home.Home, node Node) []Finding {
 	var e exam
 	if e.home(ctx, h) {
-		e.node(ctx, node)
+		e.node(ctx, h, node)
 	}
 	var findings []Finding
 	for _, check := range checks {

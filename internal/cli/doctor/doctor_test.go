@@ -12,6 +12,7 @@ import (
 	"msssd/api"
 	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
+	"msssd/internal/home"
 	"msssd/internal/reason"
 	"msssd/internal/socket"
 )
@@ -22,9 +23,11 @@ type stagedNode struct {
 	probes []api.Probe
 }
 
-func (n stagedNode) Status(context.Context, api.Query) (api.Status, error) { return n.status, nil }
-func (n stagedNode) Probe(context.Context, api.None) ([]api.Probe, error)  { return n.probes, nil }
-func (stagedNode) Stages(context.Context, api.Query) ([]api.Stage, error)  { return nil, nil }
+func (n stagedNode) Status(context.Context, api.Query) (api.Status, error)       { return n.status, nil }
+func (n stagedNode) Probe(context.Context, api.None) ([]api.Probe, error)        { return n.probes, nil }
+func (stagedNode) Stages(context.Context, api.Query) ([]api.Stage, error)        { return nil, nil }
+func (stagedNode) Safes(context.Context, api.Query) ([]api.Safe, error)          { return nil, nil }
+func (stagedNode) Inspect(context.Context, api.Header) ([]api.SealedFile, error) { return nil, nil }
 func (stagedNode) VerifyAudit(context.Context, api.AuditHead) (api.AuditHead, error) {
 	return api.AuditHead{}, nil
 }
@@ -46,7 +49,7 @@ func TestFindings(t *testing.T) {
 		"node problem m1 is no longer":                   {status: api.Status{Name: "m1", Role: "none", Warnings: []string{"shut out"}}},
 	} {
 		var e exam
-		e.node(t.Context(), node)
+		e.node(t.Context(), home.Home{}, node)
 		found := slices.DeleteFunc(e.findings, func(f Finding) bool { return f.Verdict == OK })
 		if len(found) != min(len(want), 1) {
 			t.Errorf("want %q alone, got %+v", want, found)

@@ -6,10 +6,12 @@ import (
 
 	"msssd/api"
 	"msssd/internal/cli/advice"
+	"msssd/internal/filesecret"
+	"msssd/internal/home"
 	"msssd/internal/reason"
 )
 
-func (e *exam) node(ctx context.Context, node Node) {
+func (e *exam) node(ctx context.Context, h home.Home, node Node) {
 	status, err := node.Status(ctx, api.Query{Local: true})
 	if err != nil {
 		e.failed("database", err, "mend what this names, and run `msssd doctor` again")
@@ -24,7 +26,7 @@ func (e *exam) node(ctx context.Context, node Node) {
 		e.otherwise("audit", "the chain verifies; entries: %d", head.Entries)
 	}
 	if e.settings != nil {
-		e.credentials(ctx, node, status, e.settings.Credentials.Map)
+		e.credentials(ctx, node, status, filesecret.InHome(h.Dir, e.settings.Credentials.Map))
 	}
 
 	probes, err := node.Probe(ctx, api.None{})
