@@ -3,7 +3,8 @@
 //
 //	go run ./bench [PART...]
 //
-// It needs clevis, tang and socat. Everything runs on loopback, in a temporary
+// It needs age, clevis, curl, tang and socat, and 4 GiB of disk.
+// Everything runs on loopback, in a temporary
 // directory, and is stopped at the end.
 package main
 
@@ -24,6 +25,8 @@ type part struct {
 
 var parts = []part{
 	{"recover", recoverRows},
+	{"safes", safeRows},
+	{"large", largeFileRows},
 	{"delay", delayRow},
 	{"arithmetic", arithmeticRows},
 	{"stages", stageRows},
