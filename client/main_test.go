@@ -35,6 +35,7 @@ func (w withGroup) Run() int {
 	msssd("", "testnet up --members 3 --dir", group)
 	msssd("DB_USER=shop\nDB_PASSWORD=example\n", "dealer deal prod --bundle --threshold 2 --auto --allow m1 --home", filepath.Join(group, "dealer"))
 	msssd("key", "dealer deal root-ca --threshold 1 --home", filepath.Join(group, "dealer"))
+	msssd("", "dealer safe create files --quorum (m1)and(m2) --unattended @owner --home", filepath.Join(group, "dealer"))
 	if err := os.Setenv("MSSSD_HOME", filepath.Join(group, "m1")); err != nil {
 		log.Panic(err)
 	}

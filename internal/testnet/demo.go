@@ -36,7 +36,7 @@ func Demo(ctx context.Context, out io.Writer) (err error) {
 			fmt.Fprintln(out, "For a group to play with: msssd testnet up --dir net")
 		}
 	}()
-	for _, scene := range []func(){d.found, d.thresholds, d.membersDown, d.catchUp, d.outsider, d.approval} {
+	for _, scene := range []func(){d.found, d.thresholds, d.membersDown, d.catchUp, d.outsider, d.approval, d.safe} {
 		if scene(); d.err != nil {
 			// Whatever a step's own exit code was, the demo's is 1.
 			return fault.Other.Errorf("the demo went wrong: %w", d.err)
@@ -108,6 +108,27 @@ func (d *demo) approval() {
 	released := func(e api.AuditEntry) bool { return e.Event == "released" && e.Stage == "break-glass" }
 	d.expect(slices.ContainsFunc(list[api.AuditEntry](d, "m3", "audit"), released), "m3 has the release on record")
 	d.expect(!slices.ContainsFunc(list[api.AuditEntry](d, "m2", "audit"), released), "m2, which denied, released nothing")
+}
+
+func (d *demo) safe() {
+	d.scene("A safe: no dealer sees the file",
+		"The dealer only names the quorum. Anyone seals a file, and the holders open that one file.")
+	d.run(0, dealerName, "dealer", "safe", "create", "prod", "--quorum", "2 of (m1, m2, m3) and 1 of (m4, m5)")
+	d.run(0, "m1", "safes")
+	const file = "ca.key.age"
+	d.secrets[file] = d.privateKey()
+	d.finish(d.begin(d.secrets[file], "m1", "seal", "--to", "prod", "--note", "root CA key", "--out", file), 0)
+	waiting := d.begin(nil, "m2", "unseal", file, "--reason", "sign the intermediate", "--timeout", "2m")
+	defer waiting.abandon()
+	for _, name := range []string{"m1", "m3", "m5"} {
+		id := await(d, name, "requests", func(r api.Request) bool { return r.Stage == "prod" && r.State == "pending" }).ID
+		if name == "m1" {
+			d.run(0, name, "requests")
+		}
+		d.run(0, name, "approve", api.ShortID(id))
+	}
+	d.say("Meanwhile, at m2:")
+	d.expectSecret(file, d.finish(waiting, 0))
 }
 
 func (d *demo) deal(stage string, secret []byte, flags ...string) {

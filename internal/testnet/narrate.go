@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -72,7 +73,11 @@ type step struct {
 func (d *demo) command(name string, args ...string) *exec.Cmd {
 	program, err := os.Executable()
 	d.fail(err)
-	return exec.CommandContext(d.ctx, program, append([]string{"--home", d.net.home(name).Dir}, args...)...)
+	home, err := filepath.Abs(d.net.home(name).Dir)
+	d.fail(err)
+	cmd := exec.CommandContext(d.ctx, program, append([]string{"--home", home}, args...)...)
+	cmd.Dir = d.net.dir
+	return cmd
 }
 
 func (d *demo) begin(stdin []byte, name string, args ...string) *step {

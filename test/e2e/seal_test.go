@@ -34,7 +34,7 @@ func inspected(n rig.Node, path string) api.SealedFile {
 func approveFile(t *testing.T, file api.SealedFile, holders ...rig.Node) {
 	t.Helper()
 	for _, holder := range holders {
-		holder.Do("approve", awaitRequest(t, holder, "the file", func(r api.Request) bool { return r.Stage == file.Safe && r.State == "pending" }).ID)
+		holder.Do("approve", awaitRequest(t, holder, "the file", func(r api.Request) bool { return r.File == file.ID && r.State == "pending" }).ID)
 	}
 }
 
@@ -58,6 +58,7 @@ func TestASafeOpensWithoutItsDealer(t *testing.T) {
 	unseal := g.M(2).Start("unseal "+key+".age --reason", "sign the intermediate")
 	approveFile(t, file, g.M(1), g.M(3))
 	unseal.Await("1 more of m4, m5")
+	awaitRequest(t, g.M(5), "the note", func(r api.Request) bool { return r.Note == "root CA key" })
 	approveFile(t, file, g.M(5))
 	unseal.Prints("the root key\n")
 
@@ -105,6 +106,12 @@ func TestSealing(t *testing.T) {
 		equal(t, "note and owners", append(file.Owners, file.Note), []string{"web1", "disk"})
 		web1.Run("unseal", path).Prints("key")
 		fails(t, web2.Run("unseal", path), refused, "web2")
+	})
+
+	share(t, g, "completions", func(t *testing.T, g rig.Group) {
+		for line, offer := range map[string]string{"seal --to a": "auto", "safe recipient m": "manual", "seal --for m1,web": "m1,web2"} {
+			says(t, g.M(1).Do("__complete "+line), offer)
+		}
 	})
 
 	share(t, g, "a note stays text", func(t *testing.T, g rig.Group) {

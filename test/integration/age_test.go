@@ -132,7 +132,7 @@ func TestSOPS(t *testing.T) {
 	const plain = "db:\n    password: hunter2\n"
 	o.write("secrets.yaml", plain)
 
-	o.follow("ops", "sops encrypt").Prints(plain)
+	o.follow("ops", "sops encrypt --age").Prints(plain)
 	if strings.Contains(contentOf(t, o.path("secrets.enc.yaml")), "hunter2") {
 		t.Error("the file is not encrypted")
 	}

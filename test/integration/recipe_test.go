@@ -21,9 +21,14 @@ import (
 // recipe returns the one indented block of docs/integrations.md that holds phrase.
 func recipe(t *testing.T, phrase string) string {
 	t.Helper()
+	return recipeOf(t, "integrations.md", phrase)
+}
+
+func recipeOf(t *testing.T, page, phrase string) string {
+	t.Helper()
 	var found []string
 	var block strings.Builder
-	for line := range strings.Lines(contentOf(t, "../../docs/integrations.md") + "end\n") {
+	for line := range strings.Lines(contentOf(t, "../../docs/"+page) + "end\n") {
 		if code, ok := strings.CutPrefix(line, "    "); ok || line == "\n" {
 			block.WriteString(code)
 			continue
