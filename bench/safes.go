@@ -175,13 +175,33 @@ func (l *lab) writing(out string, peak *int64, command ...string) job {
 			return 0, err
 		}
 		syscall.Sync() // or this run would pay for what the one before left unwritten
+		var said bytes.Buffer
 		cmd, start := exec.CommandContext(l.ctx, command[0], command[1:]...), time.Now()
-		said, err := cmd.CombinedOutput()
-		if err != nil {
-			return 0, fmt.Errorf("%s: %w\n%s", command[0], err, said)
+		cmd.Stderr = &said
+		if err := cmd.Start(); err != nil {
+			return 0, err
 		}
-		*peak = max(*peak, cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss<<10)
-		return time.Since(start), nil
+		highest := make(chan int64)
+		go func() { highest <- highestMemory(cmd.Process.Pid) }()
+		err := cmd.Wait()
+		took := time.Since(start)
+		if *peak = max(*peak, <-highest); err != nil {
+			return 0, fmt.Errorf("%s: %w\n%s", command[0], err, said.Bytes())
+		}
+		return took, nil
+	}
+}
+
+// highestMemory watches a process until it ends. Its rusage would count the memory of its parent too.
+func highestMemory(pid int) (size int64) {
+	for ; ; time.Sleep(20 * time.Millisecond) {
+		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+		_, rest, _ := strings.Cut(string(status), "VmHWM:")
+		var kib int64
+		if _, err := fmt.Sscan(rest, &kib); err != nil {
+			return size
+		}
+		size = kib << 10
 	}
 }
 
