@@ -96,3 +96,25 @@ func TestReadinessGoesByTheReason(t *testing.T) {
 		}
 	}
 }
+
+// shortSafeNode has a stage with a margin, and a safe of the same name with none.
+type shortSafeNode struct{ troubledNode }
+
+func (shortSafeNode) Margins() []health.Margin {
+	return []health.Margin{{Stage: "prod", Margin: 2}, {Stage: "prod", Margin: -1, Safe: true}}
+}
+
+func TestASafeHasAMarginOfItsOwn(t *testing.T) {
+	server := handler(Options{Node: shortSafeNode{}, Rounds: NewRounds(), Alive: func(context.Context) error { return nil }})
+	for _, want := range [][2]string{
+		{"/readyz", `too few members are connected for 1 of 1 safes, such as "prod"`},
+		{"/metrics", `msssd_safe_margin{safe="prod"} -1`},
+		{"/metrics", `msssd_stage_margin{stage="prod"} 2`},
+	} {
+		page := httptest.NewRecorder()
+		server.ServeHTTP(page, httptest.NewRequest(http.MethodGet, want[0], nil))
+		if !strings.Contains(page.Body.String(), want[1]) {
+			t.Errorf("%s lacks %s:\n%s", want[0], want[1], page.Body)
+		}
+	}
+}

@@ -75,6 +75,16 @@ func TestDamagedFileBlamesNoHolder(t *testing.T) {
 	}
 }
 
+func TestADamagedCopyCostsTheGoodOneNothing(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 1)
+	file := g.laptop.sealKey(g.createSafe("prod", attended("m1", "laptop")), "")
+	// Neither edit changes the file's id. The first must not be resumed, and the second must keep its approval.
+	g.laptop.unwraps(file.edited(func(s *sealed.Stanza) { s.Body.Commitments[0][0]++ })).fails(fault.Unverified, "damaged")
+	g.laptop.unwraps(file.edited(func(s *sealed.Stanza) { s.Body.Box[0]++ })).approvedBy(g.m(1)).fails(fault.Unverified, "damaged")
+	g.laptop.unwraps(file).yields(file.key)
+}
+
 func TestNoRoundBeginsForAFileOfAnotherGroup(t *testing.T) {
 	t.Parallel()
 	g, strangers := startGroup(t, 2), foundGroup(t, 2)

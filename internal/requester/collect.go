@@ -123,6 +123,7 @@ func (q *Requester) collect(ctx context.Context, g goal, opts options) (*collect
 		if q.leaveRace(c.borrowed); err == nil {
 			return c, nil
 		}
+		c.endIfDamaged(ctx, err)
 		q.giveBack(c.endedBy(ctx, err), c.ownRound)
 		switch outrun = nil; {
 		case errors.Is(err, errOutrun):
@@ -147,13 +148,13 @@ func (c *collection) endedBy(ctx context.Context, err error) bool {
 
 // hopeless reports a failure that no further answer can mend.
 func hopeless(err error) bool {
-	return errors.Is(err, reason.Depleted) || errors.Is(err, reason.HoldersDepleted) || errors.Is(err, reason.DamagedFile)
+	return errors.Is(err, reason.Depleted) || errors.Is(err, reason.HoldersDepleted)
 }
 
 // endIfDamaged ends the round of a file that the holders call damaged, even if its request
 // went by hand: a good copy can have the same id, and must not resume it.
-func (c *collection) endIfDamaged(err error) {
-	if errors.Is(err, reason.DamagedFile) {
+func (c *collection) endIfDamaged(ctx context.Context, err error) {
+	if ctx.Err() == nil && errors.Is(err, reason.DamagedFile) {
 		c.q.conclude(c.request.ID().String())
 	}
 }

@@ -187,9 +187,7 @@ func (q *Requester) collectCarried(ctx context.Context, g goal, opts options, an
 		err = c.shortOf("", reason.BringMoreAnswers)
 	}
 	if err != nil {
-		if errors.Is(err, reason.DamagedFile) {
-			q.conclude(c.request.ID().String())
-		}
+		c.endIfDamaged(ctx, err)
 		q.giveBack(false, c.ownRound)
 		return nil, err
 	}

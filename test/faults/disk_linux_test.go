@@ -135,6 +135,8 @@ func TestReadOnlyHome(t *testing.T) {
 	asking := laptop.Start("recover early")
 	g.M(1).Do("approve", strings.TrimSuffix(strings.Fields(asking.Await("round ", "needs"))[1], ":"))
 	asking.Prints("early")
+	g.Dealer.Do("dealer safe create disks --yes --unattended laptop --quorum", "m1 and m2")
+	laptop.Pipe(g.M(1).Pipe("disk key", "seal --to disks").Exits(0).Stdout, "unseal").Prints("disk key")
 
 	failsClearly(t, m3.Run("recover all"), "m3  refused")
 	failsClearly(t, m3.Run("run"), "read-only")
