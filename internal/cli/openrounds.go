@@ -30,7 +30,7 @@ func (e *leftOpen) Error() string {
 	if len(e.rounds) == 1 {
 		return fmt.Sprintf("%s\nround %s stays open, with its approvals: run the command again, or end it with `%s`", e.failure, api.ShortID(e.rounds[0]), cancelLine(e.rounds))
 	}
-	return fmt.Sprintf("%s\n%d rounds stay open, with their approvals: run the command again, or end them with `%s`", e.failure, len(e.rounds), cancelLine(e.rounds))
+	return fmt.Sprintf("%s\neach of %d rounds stays open, with its approvals: run the command again, or end them with `%s`", e.failure, len(e.rounds), cancelLine(e.rounds))
 }
 
 // stillOpen explains a failure that leaves these rounds open.

@@ -15,6 +15,7 @@ import (
 	"msssd/internal/fault"
 	"msssd/internal/progress"
 	"msssd/internal/reason"
+	"msssd/internal/work"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -76,7 +77,7 @@ func (q *Requester) collectAll(ctx context.Context, goals []goal, opts options) 
 		// sync. One that is out of reach must not hold up the asking.
 		syncing, stop := context.WithCancel(ctx)
 		defer stop()
-		q.env.Life.Go(func() { q.peers.SyncAll(syncing) })
+		q.env.Life.Go(func() { q.syncUntilAllHear(syncing) })
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(roundsAtOnce)
@@ -89,6 +90,15 @@ func (q *Requester) collectAll(ctx context.Context, goals []goal, opts options) 
 		})
 	}
 	return collections, group.Wait()
+}
+
+// syncUntilAllHear tries again for a member that is down, or too slow for one sync.
+func (q *Requester) syncUntilAllHear(ctx context.Context) {
+	for wait := time.Second; len(q.peers.SyncAll(ctx)) < len(q.state.View().OtherMembers()); wait = min(2*wait, time.Minute) {
+		if !work.Pause(ctx, wait) {
+			return
+		}
+	}
 }
 
 // beginAll opens the rounds that wait, so that all their delays run at once. It

@@ -57,7 +57,7 @@ func TestManyRoundsAreOneLineAndOneCancel(t *testing.T) {
 	refreshing := g.Dealer.Start("dealer refresh --yes")
 	refreshing.Await("0 of 12 rounds have enough shadows", "m1, m2")
 	refreshing.Signal(os.Interrupt)
-	refreshing.Fails(1, "12 rounds stay open")
+	refreshing.Fails(1, "each of 12 rounds stays open")
 
 	failed := g.Dealer.Run("dealer refresh --yes --timeout 1s")
 	fails(t, failed, noQuorum, "12 rounds stay open", "msssd cancel --all")
