@@ -41,7 +41,7 @@ type Node interface {
 }
 
 // checks lists every check, in the order of the report.
-var checks = []string{"permissions", "disk", "config", "seed", "group", "daemon", "database", "audit", "share", "node", "credentials", "members", "clock", "board"}
+var checks = []string{"permissions", "disk", "config", "seed", "group", "daemon", "database", "audit", "share", "node", "credentials", "members", "clock", "board", "versions"}
 
 // Examine returns at least one finding for every check.
 func Examine(ctx context.Context, h home.Home, node Node) []Finding {
