@@ -66,7 +66,7 @@ func (m *Member) rule(ctx context.Context, ref api.RoundRef, decide verdict) (ap
 	if err != nil {
 		return api.Request{}, err
 	}
-	return m.describeRequest(m.state.View().Full, ruled)
+	return m.describeRequest(m.state.View().Known(), ruled)
 }
 
 // applyVerdict returns the round as the verdict leaves it, which the requester

@@ -47,13 +47,13 @@ func (o Operations) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage,
 
 // warnOfUnknownFilter keeps a typo from passing for an all-clear.
 func (m *Member) warnOfUnknownFilter(ctx context.Context, q api.AuditQuery) {
-	b := m.state.View().Full
+	b := m.state.View().Full.WithVoid() // the log may be older than a succession
 	if q.Stage != "" && len(b.History(q.Stage)) == 0 && !slices.ContainsFunc(b.Safes(), func(c *board.Charter) bool { return c.Name == q.Stage }) {
 		m.env.Warn(ctx, fault.Because(reason.UnknownFilter, api.Fields{Option: "stage"}, "the board has never had a stage %q", q.Stage))
 	}
 	meant := func(node board.Node) bool { return names(q.Requester, node.Name, node.ID()) }
-	if q.Requester != "" && !slices.ContainsFunc(b.Entries(), func(e *board.Entry) bool {
-		return e.Genesis != nil && meant(e.Genesis.Dealer) || e.Client != nil && meant(*e.Client) || e.Epoch != nil && slices.ContainsFunc(e.Epoch.Members, meant)
+	if q.Requester != "" && !slices.ContainsFunc(b.Dealers(), meant) && !slices.ContainsFunc(b.Entries(), func(e *board.Entry) bool {
+		return e.Client != nil && meant(*e.Client) || e.Epoch != nil && slices.ContainsFunc(e.Epoch.Members, meant)
 	}) {
 		m.env.Warn(ctx, fault.Because(reason.UnknownFilter, api.Fields{Option: "requester"}, "the board has never had a node %q", q.Requester))
 	}

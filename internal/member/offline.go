@@ -15,7 +15,7 @@ import (
 // OfflineAnswer answers a request by the rules, and with the audit, of any other.
 func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerRequest) (api.OfflineAnswer, error) {
 	m := o.m
-	full := m.state.View().Full
+	full := m.state.View().Known()
 	requests, err := carried.Requests(full, req.Request)
 	if err != nil {
 		return api.OfflineAnswer{}, err
@@ -66,7 +66,7 @@ func (m *Member) answerByHand(request *round.Request, req api.OfflineAnswerReque
 	described, err := m.Describe(request)
 	described.State, described.WaitsFor = requestState(round.Waiting{Status: d.Status, Collected: d.Status.Kind == round.Released}, true)
 	result.Requests = append(result.Requests, described)
-	result.Text += carried.AnswerText(m.state.View().Full, answer)
+	result.Text += carried.AnswerText(m.state.View().Known(), answer)
 	if err != nil {
 		return err
 	}

@@ -105,11 +105,11 @@ func (m *Member) Describe(request *round.Request) (api.Request, error) {
 }
 
 func (m *Member) describeEnded(v *state.View, request *round.Request) (api.Request, error) {
-	subject := request.Subject(v.Full)
+	subject := request.Subject(v.Known())
 	if subject == nil { // a board that was fetched anew can be older than a round
 		return api.Request{ID: request.ID().String(), EarlierReleases: []time.Time{}}, nil
 	}
-	return m.describeRequest(v.Full, round.Waiting{Request: request, Subject: subject, Since: request.Made()})
+	return m.describeRequest(v.Known(), round.Waiting{Request: request, Subject: subject, Since: request.Made()})
 }
 
 // DescribeEnded describes rounds that are over.

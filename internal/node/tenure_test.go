@@ -104,6 +104,70 @@ func TestExportsAndTheLogKeepVoidRecordsAndAPinReachesThem(t *testing.T) {
 	g.laptop.asks("late", "m1", "m2").succeeds()
 }
 
+func TestAPinReachesAVoidCharterAndAVoidClient(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 1)
+	m1 := g.m(1)
+	g.seatCouncil("m1")
+	cut := g.dealer.held().Heads()
+	client := g.enrol("late")
+	file := g.dealer.sealKey(g.createSafe("vault", unattended("m1", "late")), "")
+	m1.enthrones("heir", cut)
+	m1.carryTo(client)
+	for _, s := range []*site{m1, client} {
+		must(s.Pin(bounded(t), api.PinRequest{CIDs: []string{g.dealer.held().Heads()[0].String()}}))
+	}
+	client.unwraps(file).yields(file.key)
+}
+
+func TestRoundsAboutWhatBecomesVoidEndAndStopNoNode(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 2)
+	m1, m2 := g.m(1), g.m(2)
+	g.seatCouncil("m1")
+	cut := g.dealer.held().Heads()
+	client := g.enrol("late")
+	g.deal("slow", delayed(manual(1, "late", "laptop"), time.Hour))
+	file := g.dealer.sealKey(g.createSafe("vault", attended("m1 and m2", "laptop")), "")
+	g.dealer.carryTo(client)
+	vetoed := client.asks("slow")
+	must(m2.Veto(bounded(t), api.VetoRequest{ID: vetoed.until("m2", "operator").ID}))
+	stage, sealed := g.laptop.asks("slow"), g.laptop.unwraps(file)
+	stage.until("m2", "operator")
+	sealed.until("m2", "operator")
+
+	heir := m1.enthrones("heir", cut)
+	m2.awaitDealer(heir)
+	stage.fails(fault.Input, "slow")
+	sealed.fails(fault.Refused, "void")
+	for _, s := range []*site{m1.daemon(), m2.daemon(), g.laptop.command()} {
+		if open := must(s.Requests(bounded(t), api.Query{})); len(open) > 0 {
+			t.Errorf("%s lists %+v", s.name, open)
+		}
+		must(s.Vetoes(bounded(t), api.None{}))
+		s.audited("requested")
+		check(t, errors.Join(s.state.Prune(), s.requester.DropStale()))
+	}
+	check(t, m1.syncsWith(m2))
+	g.wantNoRelease()
+}
+
+func TestAClientFindsThatAVoidCharterWasPublishedAgain(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 1)
+	m1 := g.m(1)
+	g.seatCouncil("m1")
+	cut := g.dealer.held().Heads()
+	vault := g.createSafe("vault", unattended("m1", "laptop"))
+	file, charter := g.laptop.sealKey(vault, ""), g.dealer.bodyOf(g.dealer.held().RecordOf(vault))
+	heir := m1.enthrones("heir", cut)
+	m1.carryTo(g.laptop)
+	g.laptop.unwraps(file).fails(fault.Refused, "voided")
+
+	must(m1.state.Receive([][]byte{signOn(m1.held(), heir.self, charter).Bytes()}))
+	g.laptop.unwraps(file).yields(file.key)
+}
+
 func TestAThiefWithLessThanTheCouncilHasNoSayInIt(t *testing.T) {
 	t.Parallel()
 	g := foundGroup(t, 3)

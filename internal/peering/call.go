@@ -18,7 +18,7 @@ func (p *Peers) Ask(ctx context.Context, member board.Node, request *round.Reque
 	if err != nil {
 		return nil, err
 	}
-	answer, err := round.VerifyAnswer(p.state.View().Full, raw)
+	answer, err := round.VerifyAnswer(p.state.View().Known(), raw)
 	if err != nil {
 		return nil, peerError{err}
 	}

@@ -79,7 +79,7 @@ func (p *Peers) handle2(from p2p.Key, raw []byte) ([]byte, error) {
 }
 
 func (p *Peers) serveAsk(ctx context.Context, from p2p.Key, ask wire.Ask) ([]byte, error) {
-	full := p.state.View().Full
+	full := p.state.View().Known()
 	request, err := round.VerifyRequest(full, ask.Request)
 	if err != nil {
 		return nil, err
@@ -108,7 +108,7 @@ func (p *Peers) fetchSubject(ctx context.Context, from p2p.Key, request *round.R
 		return
 	}
 	defer turn.Leave()
-	if !request.Unheard(p.state.View().Full) {
+	if !request.Unheard(p.state.View().Known()) {
 		return
 	}
 	if err := x.pullRecords(); err != nil {

@@ -26,7 +26,7 @@ type fileGoal struct {
 
 // newFileGoal checks all of a stanza that can be checked before anybody is asked.
 func (q *Requester) newFileGoal(v *state.View, stanza sealed.Stanza) (fileGoal, error) {
-	c := v.Full.Charter(stanza.Label.Charter)
+	c := v.Known().Charter(stanza.Label.Charter)
 	switch {
 	case c == nil:
 	case c.Safe != stanza.Safe:
@@ -36,7 +36,7 @@ func (q *Requester) newFileGoal(v *state.View, stanza sealed.Stanza) (fileGoal, 
 			return fileGoal{}, fault.Input.Because(reason.DamagedFile, api.Fields{}, "%w", err)
 		}
 	}
-	file, err := round.FileOf(v.Full, stanza.Body.Head)
+	file, err := round.FileOf(v.Known(), stanza.Body.Head)
 	if errors.Is(err, seal.ErrDamaged) {
 		return fileGoal{}, fault.Input.Because(reason.DamagedFile, api.Fields{}, "%w", err)
 	} else if err != nil {
@@ -76,10 +76,14 @@ func (g fileGoal) newTally(b *board.Board, request *round.Request, key *keys.Rep
 }
 
 func (g fileGoal) lost(b *board.Board) error {
-	if b.Charter(g.file.Charter.ID) == nil {
-		return fault.Input.Because(reason.OutsidePin, g.fields(), "%s lies outside this board's pin", g.file.Charter.Label())
+	switch c := g.file.Charter; {
+	case b.Charter(c.ID) != nil:
+		return nil
+	case b.WithVoid().Charter(c.ID) != nil:
+		return fault.Refused.Because(reason.SealedUnderVoid, g.fields(), "the file was sealed under %s (%s), which the council has voided", c.Label(), c.ID.Short())
+	default:
+		return fault.Input.Because(reason.OutsidePin, g.fields(), "%s lies outside this board's pin", c.Label())
 	}
-	return nil
 }
 
 func (g fileGoal) whyNot(outcome round.Outcome) error {

@@ -110,7 +110,7 @@ func (q *Requester) useAnswers(ctx context.Context, files []api.File, use func(l
 
 // otherKind refuses the answers to a request that another operation finishes.
 func (q *Requester) otherKind(answered *round.Request) error {
-	about := api.Fields{Stage: answered.Subject(q.state.View().Full).Name(), Round: answered.ID().String()}
+	about := api.Fields{Stage: answered.Subject(q.state.View().Known()).Name(), Round: answered.ID().String()}
 	switch answered.Topic().Kind {
 	case "":
 		return fault.Input.Because(reason.AnswersOpenStage, about, "the answers are for the stage %q", about.Stage)
@@ -126,7 +126,7 @@ func (q *Requester) sortAnswers(files []api.File) (answers []carriedAnswer, last
 	v, open := q.state.View(), q.OpenRounds()
 	b := v.Board
 	for _, file := range files {
-		found, err := carried.Answers(v.Full, file)
+		found, err := carried.Answers(v.Known(), file)
 		if err != nil {
 			useless = append(useless, err)
 		}

@@ -116,7 +116,7 @@ func (q *Requester) read(name string) (*ownRound, error) {
 		return nil, err
 	}
 	r := &ownRound{cancelled: make(chan struct{})}
-	if r.request, err = round.VerifyRequest(q.state.View().Full, file.Request); err == nil {
+	if r.request, err = round.VerifyRequest(q.state.View().Known(), file.Request); err == nil {
 		r.key, err = keys.ParseReplyKey(file.ReplyKey)
 	}
 	return r, err

@@ -48,7 +48,7 @@ func (o Operations) Unwrap(ctx context.Context, req api.UnwrapRequest) (key api.
 		if len(refusals) > 0 {
 			part.Note(ctx, "that was refused; the file is also sealed to %s", g.file.Charter.Label())
 		}
-		if g.from, err = chooseHolders(q.state.View().Full, g.file.Charter, req.From); err != nil {
+		if g.from, err = chooseHolders(q.state.View().Known(), g.file.Charter, req.From); err != nil {
 			refusals = append(refusals, err)
 			continue
 		}
@@ -98,7 +98,8 @@ func (q *Requester) ownStanzas(header api.Header) ([]sealed.Stanza, error) {
 func (q *Requester) findFiles(ctx context.Context, header api.Header, stanzas []sealed.Stanza, opts options) ([]fileGoal, error) {
 	v := q.state.View()
 	goals, err := q.fileGoals(v, stanzas)
-	lacking := errors.Is(err, round.ErrUnknownCharter)
+	// The new dealer may have published a void charter again.
+	lacking := errors.Is(err, round.ErrUnknownCharter) || errors.Is(err, reason.SealedUnderVoid)
 	if len(v.Pins) > 0 || err != nil && !lacking || err == nil && !q.fileNeedsNews(v, goals[0].file) {
 		return goals, inFile(header, err)
 	}

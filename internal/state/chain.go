@@ -47,6 +47,15 @@ func Replaced(b *board.Board, id keys.ID) error {
 		"the council has replaced this dealer with %s, key %s, so nothing that it writes counts", b.Dealer().Name, b.Dealer().ID().Short())
 }
 
+// Known returns the board by which to read a message or a sealed file. That is
+// Full, but under a pin it must also know the keys and charters of void records.
+func (v *View) Known() *board.Board {
+	if len(v.Pins) > 0 {
+		return v.Full.WithVoid()
+	}
+	return v.Full
+}
+
 // SyncPartners lists the other members, and the council's even if they are off the roster.
 func (v *View) SyncPartners() []board.Node {
 	partners := v.OtherMembers()
