@@ -74,6 +74,13 @@ linters:
             - {pkg: msssd/internal/member, desc: declare the small interface that this part needs}
             - {pkg: msssd/internal/requester, desc: declare the small interface that this part needs}
             - {pkg: msssd/internal/node, desc: imports point down}
+        succession:
+          files: ["**/internal/succession/**"]
+          deny:
+            - {pkg: msssd/internal/member, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/requester, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/admin, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/node, desc: imports point down}
         network:
           files: ["**/internal/state/**", "**/internal/member/**", "**/internal/requester/**", "**/internal/admin/**"]
           deny:

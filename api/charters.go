@@ -28,6 +28,8 @@ type Proposal struct {
 	ID string `json:"id"`
 	// Safe is set if it is a safe's next charter.
 	Safe *SafeChange `json:"safe,omitempty"`
+	// Council is set if it is the next link of the council's chain.
+	Council *LinkProposal `json:"council,omitempty"`
 }
 
 // SafeChange is a proposed charter, beside those that it would follow.

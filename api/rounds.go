@@ -39,6 +39,10 @@ type RoundRef struct {
 	ID string `json:"id"`
 	// Proposal is the id of the proposal that the operator has read. Approve refuses a round about one without it.
 	Proposal string `json:"proposal,omitzero"`
+	// Consent is that of the review that the operator has read, if the proposal is a succession.
+	Consent *Consent `json:"consent,omitzero"`
+	// Force endorses a link of the council's chain despite a rival.
+	Force bool `json:"force,omitzero"`
 }
 
 // CancelRequest names rounds of this node's own, by unique prefixes of their ids or all at once.
@@ -150,6 +154,9 @@ type OfflineAnswerRequest struct {
 	Approve bool `json:"approve"`
 	// Proposal is as in RoundRef. Without it, Approve does not endorse one.
 	Proposal string `json:"proposal,omitzero"`
+	// Consent and Force are as in RoundRef.
+	Consent *Consent `json:"consent,omitzero"`
+	Force   bool     `json:"force,omitzero"`
 }
 
 // OfflineAnswer is this member's answer, whatever it says.

@@ -155,6 +155,11 @@ func (c *Client) OfflineFinishSafe(ctx context.Context, request api.OfflineEndor
 	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/finish-charter"}, &request)
 }
 
+// OfflineFinishLink stores the council or succession that the answers which came back by hand endorse.
+func (c *Client) OfflineFinishLink(ctx context.Context, request api.OfflineEndorsements) (api.LinkChange, error) {
+	return socket.Call[api.LinkChange](ctx, (*socket.Caller)(c), operation.Route{Name: "offline/finish-link"}, &request)
+}
+
 // Log lists the board's records, oldest first.
 func (c *Client) Log(ctx context.Context, request api.None) ([]api.Record, error) {
 	return socket.Call[[]api.Record](ctx, (*socket.Caller)(c), operation.Route{Name: "board/log"}, &request)
@@ -248,4 +253,41 @@ func (c *Client) Unadopted(ctx context.Context, request api.None) ([]api.Record,
 // Adopt accepts records that this dealer did not write.
 func (c *Client) Adopt(ctx context.Context, request api.AdoptRequest) (api.None, error) {
 	return socket.Call[api.None](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/adopt"}, &request)
+}
+
+// SetCouncil sets the members who can replace the dealer. Cancelling it leaves a waiting round open.
+// It goes on across a restart of the daemon.
+func (c *Client) SetCouncil(ctx context.Context, request api.SetCouncilRequest) (api.LinkChange, error) {
+	return socket.Resume[api.LinkChange](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/set-council", Kind: operation.Resumable}, &request, &request.Timeout)
+}
+
+// Reinstate publishes a void charter again.
+func (c *Client) Reinstate(ctx context.Context, request api.ReinstateRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/reinstate"}, &request)
+}
+
+// Council describes the dealer, the council and its chain.
+func (c *Client) Council(ctx context.Context, request api.Query) (api.Council, error) {
+	return socket.Call[api.Council](ctx, (*socket.Caller)(c), operation.Route{Name: "council"}, &request)
+}
+
+// DraftSuccession says what appointing a dealer would void, and proposes nothing.
+func (c *Client) DraftSuccession(ctx context.Context, request api.SuccessionRequest) (api.SuccessionDraft, error) {
+	return socket.Call[api.SuccessionDraft](ctx, (*socket.Caller)(c), operation.Route{Name: "council/draft"}, &request)
+}
+
+// Appoint proposes a draft, and stores it once the council has endorsed it. Cancelling it leaves the round open.
+// It goes on across a restart of the daemon.
+func (c *Client) Appoint(ctx context.Context, request api.AppointRequest) (api.LinkChange, error) {
+	return socket.Resume[api.LinkChange](ctx, (*socket.Caller)(c), operation.Route{Name: "council/appoint", Kind: operation.Resumable}, &request, &request.Timeout)
+}
+
+// ReviewVoid syncs, and says what the node's operator has yet to consent to.
+func (c *Client) ReviewVoid(ctx context.Context, request api.Query) (api.VoidReview, error) {
+	return socket.Call[api.VoidReview](ctx, (*socket.Caller)(c), operation.Route{Name: "council/review"}, &request)
+}
+
+// Accept consents to what a review showed.
+func (c *Client) Accept(ctx context.Context, request api.Consent) (api.None, error) {
+	return socket.Call[api.None](ctx, (*socket.Caller)(c), operation.Route{Name: "council/accept"}, &request)
 }

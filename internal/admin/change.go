@@ -116,12 +116,16 @@ func timeLeft(timeout *time.Duration, began time.Time) *time.Duration {
 
 func nothingWritten(err error) error { return fmt.Errorf("nothing was written, because %w", err) }
 
+func refuseWriting(v *state.View) error {
+	if len(v.Pins) > 0 {
+		return fault.Refused.Because(reason.DealerPinned, api.Fields{}, "this board is pinned, and a dealer writes only on the whole board")
+	}
+	return cmp.Or(v.Replaced(), v.NeedsUpgrade(), refuseUnadopted(v))
+}
+
 // plan refuses a dealer that must not write, and else returns the plan and its warnings.
 func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []error, error) {
-	if len(v.Pins) > 0 {
-		return nil, nil, fault.Refused.Because(reason.DealerPinned, api.Fields{}, "this board is pinned, and a dealer writes only on the whole board")
-	}
-	if err := cmp.Or(v.Replaced(), v.NeedsUpgrade(), refuseUnadopted(v)); err != nil {
+	if err := refuseWriting(v); err != nil {
 		return nil, nil, err
 	}
 	epoch := v.Board.Current().CID

@@ -39,7 +39,7 @@ func (a *app) requestsCommand() *cobra.Command {
 				if len(requests) == 0 {
 					a.sayf("No requests are waiting.")
 				}
-				printRequests(a.stdout, requests)
+				printRequests(a.stdout, requests, inBrief)
 				if len(vetoes) > 0 {
 					a.sayf("\nVetoes in force:")
 					a.printVetoes(vetoes)
@@ -52,7 +52,8 @@ func (a *app) requestsCommand() *cobra.Command {
 	return a.reporting(cmd)
 }
 
-func printRequests(w io.Writer, requests []api.Request) {
+// printRequests cuts the long lists of a proposal to most lines each.
+func printRequests(w io.Writer, requests []api.Request, most int) {
 	for i, r := range requests {
 		if i > 0 {
 			writeLine(w, "")
@@ -73,7 +74,7 @@ func printRequests(w io.Writer, requests []api.Request) {
 		}
 		about.print(w)
 		if r.Proposal != nil {
-			printProposal(w, *r.Proposal)
+			printProposal(w, *r.Proposal, most)
 		}
 	}
 }
@@ -86,6 +87,8 @@ func subjectFields(about *table, r api.Request) {
 		about.field("  file", shortKey(r.File))
 		about.field("  note", sealersWords(r.Note))
 		about.field("  owners", strings.Join(r.Owners, ", "))
+	case r.Proposal != nil && r.Proposal.Council != nil:
+		about.field("  proposal", fmt.Sprintf("%s (%s)", r.Stage, shortKey(r.Proposal.ID)))
 	case r.Proposal != nil:
 		about.field("  proposal", fmt.Sprintf("%s (%s)", named, shortKey(r.Proposal.ID)))
 	default:
@@ -171,11 +174,14 @@ func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.
 }
 
 func (a *app) approveCommand() *cobra.Command {
-	var yes bool
+	var yes, force bool
 	cmd := a.decisionCommand("approve", "Let this member release its shadow for one request", "Approved",
-		func(cmd *cobra.Command, id string) (api.Request, error) { return a.approveOrEndorse(cmd, id, yes) })
+		func(cmd *cobra.Command, id string) (api.Request, error) {
+			return a.approveOrEndorse(cmd, id, yes, force)
+		})
 	cmd.Long += "\nA proposal is shown first, and endorsed only after a question."
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "endorse a proposal without the question")
+	forceFlag(cmd, &force)
 	return cmd
 }
 

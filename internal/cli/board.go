@@ -94,9 +94,9 @@ func (a *app) pinCommand() *cobra.Command {
 	return a.reporting(&cobra.Command{
 		Use:   "pin CID...",
 		Short: "Count only these records and their ancestors",
-		Long: `Pinning is the way out of a mistaken revocation or a stolen dealer key. If the
-requester and t members pin to a record from before it, they recover from that
-point. Nothing is deleted.`,
+		Long: `Pinning is the way out of a mistaken revocation, and gets at a secret while the
+council has yet to replace a stolen dealer key. If the requester and t members
+pin to an earlier record, they recover from that point. Nothing is deleted.`,
 		Example: "  msssd board log\n  msssd board pin bafyrei...",
 		Args:    arguments(1, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -54,7 +54,7 @@ func (a *app) argumentCompletion(cmd *cobra.Command) cobra.CompletionFunc {
 		from = safeNames
 	case path == "testnet start" || path == "testnet stop":
 		return completeTestnetHomes
-	case placeholder == "":
+	case placeholder == "" || path == "dealer safe reinstate":
 		return cobra.NoFileCompletions
 	case placeholder == "NAME":
 		from = stageNames
@@ -92,6 +92,9 @@ func (a *app) flagCompletion(flag *pflag.Flag) cobra.CompletionFunc {
 	}
 	if options, ok := flag.Value.(*choice); ok {
 		return fixed(options.options...)
+	}
+	if _, many := flag.Value.(*nameList); many && flag.Name == "after" { // a succession's, not a deal's
+		return a.complete(recordIDs, ",")
 	}
 	switch flag.Name {
 	case "stage":

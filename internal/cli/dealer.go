@@ -14,7 +14,7 @@ func (a *app) dealerCommand() *cobra.Command {
 		group("client", "Add and remove nodes that may ask and hold no share", "  msssd dealer client add laptop.card",
 			a.addClientCommand(), a.removeClientCommand()),
 		group("member", "Add and expel members", "  msssd dealer member add m6.card\n  msssd dealer member retire m3", a.addMembersCommand(), a.retireMemberCommand()),
-		a.forgetCommand(), a.adoptCommand())
+		a.dealerCouncilCommand(), a.forgetCommand(), a.adoptCommand())
 }
 
 func (a *app) revokeCommand() *cobra.Command {

@@ -15,7 +15,7 @@ import (
 func (a *app) dealerSafeCommand() *cobra.Command {
 	return group("safe", "Create a safe, change its terms, and close its charters",
 		`  msssd dealer safe create prod --quorum "2 of (m1, m2, m3) and 1 of (m4, m5)"`,
-		a.createSafeCommand(), a.changeSafeCommand(), a.closeSafeCommand())
+		a.createSafeCommand(), a.changeSafeCommand(), a.closeSafeCommand(), a.reinstateCommand())
 }
 
 // safeTermsFlags are the terms of a charter.

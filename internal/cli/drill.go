@@ -16,10 +16,10 @@ func (a *app) drillCommand() *cobra.Command {
 	var timeout span
 	cmd := &cobra.Command{
 		Use:   "drill [NAME...]",
-		Short: "Check that enough members could serve each stage and safe",
+		Short: "Check that enough members could serve each stage, each safe and the council",
 		Long: `Each member checks its shadow and signs the result. No shadow leaves and nobody
-has to approve. The exit code is 3 if a stage is below its threshold, or an open
-charter of a safe is short of its quorum.`,
+has to approve. The exit code is 3 if a stage or the council is below its
+threshold, or an open charter of a safe is short of its quorum.`,
 		Example: "  msssd drill\n  msssd drill root-ca --timeout 1m",
 		Args:    arguments(0, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {

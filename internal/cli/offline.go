@@ -8,7 +8,9 @@ import (
 
 	"msssd/api"
 	"msssd/client"
+	"msssd/internal/fault"
 	"msssd/internal/reason"
+	"msssd/protocol/round"
 )
 
 func (a *app) offlineCommand() *cobra.Command {
@@ -55,8 +57,8 @@ func (a *app) printCarriedRequest(request api.OfflineRequest, err error) error {
 		return err
 	}
 	fmt.Fprint(a.stdout, request.Text)
-	for _, round := range request.Rounds {
-		a.progress.heading(round)
+	for _, r := range request.Rounds {
+		a.progress.heading(r)
 	}
 	a.notef("Have members run `msssd offline answer` on this request, then give their answers to `msssd offline finish` here.")
 	return nil
@@ -88,6 +90,8 @@ open: run it again with all of them. Answers that endorse a proposal have it wri
 			switch {
 			case errors.Is(err, reason.AnswersEndorse) && open.out+open.key != "":
 				return usageError(cmd, "the answers endorse a proposal and hold no secret, so leave out --out and --key")
+			case errors.Is(err, reason.AnswersEndorse) && fault.ProblemOf(err).Fields.Stage == round.CouncilName:
+				return a.reportLink(call(cmd, a, (*client.Client).OfflineFinishLink, api.OfflineEndorsements{Answers: answers}))
 			case errors.Is(err, reason.AnswersEndorse):
 				return a.reportChange(call(cmd, a, (*client.Client).OfflineFinishSafe, api.OfflineEndorsements{Answers: answers}))
 			case err != nil:

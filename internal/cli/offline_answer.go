@@ -16,7 +16,7 @@ import (
 )
 
 func (a *app) offlineAnswerCommand() *cobra.Command {
-	var yes bool
+	var yes, force bool
 	cmd := &cobra.Command{
 		Use:   "answer REQUEST",
 		Short: "Print this member's answer to a request",
@@ -38,9 +38,9 @@ at fault or the sealed file is damaged.`,
 			if err != nil {
 				return err
 			}
-			printRequests(a.stderr, answer.Requests)
+			printRequests(a.stderr, answer.Requests, whole)
 			if answer.Outcome == "needs-approval" {
-				approved, err := a.approveOffline(cmd, file, answer, yes)
+				approved, err := a.approveOffline(cmd, file, answer, yes, force)
 				if err != nil && len(releasedIn(answer)) == 0 {
 					return err
 				} else if err != nil { // part of the chain needed no approval
@@ -55,6 +55,7 @@ at fault or the sealed file is damaged.`,
 		},
 	}
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "approve the request; a delay, a veto and the rest of the policy still hold")
+	forceFlag(cmd, &force)
 	return cmd
 }
 
@@ -79,14 +80,15 @@ func isClosed(file *os.File) bool {
 }
 
 // approveOffline asks about the requests that were shown. With yes, only a proposal comes this far.
-func (a *app) approveOffline(cmd *cobra.Command, request api.File, shown api.OfflineAnswer, yes bool) (api.OfflineAnswer, error) {
+func (a *app) approveOffline(cmd *cobra.Command, request api.File, shown api.OfflineAnswer, yes, force bool) (api.OfflineAnswer, error) {
 	if !yes && a.keyboard() == nil {
 		return api.OfflineAnswer{}, fault.Refused.Errorf("this request needs your approval, and there is no terminal to ask on; add --yes to approve it")
 	}
-	approval, question := api.OfflineAnswerRequest{Request: request, Approve: true}, "Approve?"
+	approval, question := api.OfflineAnswerRequest{Request: request, Approve: true, Force: force}, "Approve?"
 	for _, r := range shown.Requests {
 		if r.Proposal != nil {
 			approval.Proposal, question = r.Proposal.ID, "Endorse this proposal?"
+			approval.Consent, yes = consentTo(r.Proposal.Council), yes || refusedAnyway(r.Proposal.Council, force)
 		}
 	}
 	if err := a.confirm(cmd.Context(), yes, question); errors.Is(err, errDeclined) {

@@ -18,7 +18,7 @@ import (
 )
 
 // approveOrEndorse approves a round. If it is about a proposal, it first shows that and asks.
-func (a *app) approveOrEndorse(cmd *cobra.Command, id string, yes bool) (api.Request, error) {
+func (a *app) approveOrEndorse(cmd *cobra.Command, id string, yes, force bool) (api.Request, error) {
 	approved, unread := call(cmd, a, (*client.Client).Approve, api.RoundRef{ID: id})
 	if !errors.Is(unread, reason.ProposalUnread) {
 		return approved, unread
@@ -31,15 +31,19 @@ func (a *app) approveOrEndorse(cmd *cobra.Command, id string, yes bool) (api.Req
 	if i < 0 {
 		return api.Request{}, fault.Input.Errorf("request %s no longer waits", id)
 	}
-	printRequests(a.stderr, requests[i:i+1])
-	if err := a.confirm(cmd.Context(), yes, "Endorse this proposal?"); err != nil {
+	printRequests(a.stderr, requests[i:i+1], whole)
+	p := requests[i].Proposal
+	if err := a.confirm(cmd.Context(), yes || refusedAnyway(p.Council, force), "Endorse this proposal?"); err != nil {
 		return api.Request{}, err
 	}
-	return call(cmd, a, (*client.Client).Approve, api.RoundRef{ID: requests[i].ID, Proposal: requests[i].Proposal.ID})
+	return call(cmd, a, (*client.Client).Approve, api.RoundRef{ID: requests[i].ID, Proposal: p.ID, Consent: consentTo(p.Council), Force: force})
 }
 
 // printProposal shows all that an operator must know to endorse a proposal.
-func printProposal(w io.Writer, p api.Proposal) {
+func printProposal(w io.Writer, p api.Proposal, most int) {
+	if p.Council != nil {
+		printLinkProposal(w, *p.Council, most)
+	}
 	if p.Safe != nil {
 		printSafeChange(w, *p.Safe)
 	}

@@ -98,7 +98,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 	section("Setting up", a.initCommand(), a.cardCommand(), a.joinCommand(), a.runCommand(), a.boardCommand(),
 		a.backupCommand(), a.restoreCommand(), a.passphraseCommand(), a.doctorCommand())
 	section("Dealing and recovering", a.dealerCommand(), a.recoverCommand(), a.stagesCommand(), a.statusCommand(),
-		a.drillCommand(), a.offlineCommand())
+		a.drillCommand(), a.offlineCommand(), a.councilCommand())
 	section("Sealing files", a.safesCommand(), a.safeCommand(), a.sealCommand(), a.unsealCommand(), a.inspectCommand(), a.resealCommand())
 	section("Using secrets", a.execCommand(), a.ageCommand())
 	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.cancelCommand(),

@@ -25,7 +25,7 @@ func (a *app) watchRequests(ctx context.Context) error {
 			_ = lines.Encode(requests) // a.stdout keeps the error
 		default:
 			a.sayf("At %s, %s:", clock(time.Now()), count(len(requests), "request", "requests"))
-			printRequests(a.stdout, requests)
+			printRequests(a.stdout, requests, inBrief)
 			a.sayf("")
 		}
 		if a.stdout.err != nil {

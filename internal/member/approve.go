@@ -27,7 +27,9 @@ func (m *Member) FindRound(ctx context.Context, prefix string) (round.ID, error)
 // Approve lets this member's shadow go to one request.
 func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request, error) {
 	m := o.m
-	r, err := m.rule(ctx, ref, approving(ref.Proposal))
+	r, err := m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) {
+		return m.approve(ctx, id, approval{ref.Proposal, ref.Consent, ref.Force})
+	})
 	if err == nil && !m.env.Daemon && r.RequesterID != m.env.ID().String() {
 		m.env.Warn(ctx, fault.Because(reason.NoDaemonToAnswer, api.Fields{Round: r.ID}, "no daemon runs in this home"))
 	}
@@ -36,33 +38,17 @@ func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request,
 
 // Deny withholds this member's shadow from one request.
 func (o Operations) Deny(ctx context.Context, ref api.RoundRef) (api.Request, error) {
-	return o.m.rule(ctx, ref, round.Member.Deny)
+	return o.m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) { return o.m.applyVerdict(id, round.Member.Deny) })
 }
 
 type verdict func(round.Member, round.ID, time.Time) (round.Change, error)
 
-// approving is the verdict that approves a round. It endorses no proposal but the
-// one that the operator has read, so that no script for stages does so by accident.
-func approving(proposal string) verdict {
-	return func(rules round.Member, id round.ID, now time.Time) (round.Change, error) {
-		change, err := rules.Approve(id, now)
-		if err != nil || len(change.Events) == 0 {
-			return change, err
-		}
-		if topic := change.Events[0].Topic; topic.Kind != "" && topic.Kind != round.AboutFile && topic.ID.String() != proposal {
-			return round.Change{}, fault.Because(reason.ProposalUnread, api.Fields{Round: id.String()},
-				"request %s asks for the endorsement of a proposal, which an approval must name by its id", id.Short())
-		}
-		return change, nil
-	}
-}
-
-func (m *Member) rule(ctx context.Context, ref api.RoundRef, decide verdict) (api.Request, error) {
+func (m *Member) rule(ctx context.Context, ref api.RoundRef, apply func(round.ID) (round.Waiting, error)) (api.Request, error) {
 	id, err := m.FindRound(ctx, ref.ID)
 	if err != nil {
 		return api.Request{}, err
 	}
-	ruled, err := m.applyVerdict(id, decide)
+	ruled, err := apply(id)
 	if err != nil {
 		return api.Request{}, err
 	}

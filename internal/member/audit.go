@@ -48,7 +48,7 @@ func (o Operations) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage,
 // warnOfUnknownFilter keeps a typo from passing for an all-clear.
 func (m *Member) warnOfUnknownFilter(ctx context.Context, q api.AuditQuery) {
 	b := m.state.View().Full.WithVoid() // the log may be older than a succession
-	if q.Stage != "" && len(b.History(q.Stage)) == 0 && !slices.ContainsFunc(b.Safes(), func(c *board.Charter) bool { return c.Name == q.Stage }) {
+	if q.Stage != "" && q.Stage != round.CouncilName && len(b.History(q.Stage)) == 0 && !slices.ContainsFunc(b.Safes(), func(c *board.Charter) bool { return c.Name == q.Stage }) {
 		m.env.Warn(ctx, fault.Because(reason.UnknownFilter, api.Fields{Option: "stage"}, "the board has never had a stage %q", q.Stage))
 	}
 	meant := func(node board.Node) bool { return names(q.Requester, node.Name, node.ID()) }

@@ -39,14 +39,14 @@ func (m *Member) obstacles(v *state.View, drill round.Drill) []round.Why {
 	return obstacles
 }
 
-// Drill asks every member whether it could serve each stage and each open charter. No shadow leaves.
+// Drill asks every member whether it could serve each stage, each open charter and the council. No shadow leaves.
 func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Drill, error) {
 	m := o.m
 	if req.Timeout < 0 {
 		return nil, fault.Input.Because(reason.AboutOption, api.Fields{Option: "timeout"}, "timeout cannot be negative")
 	}
 	// After a sync the members hold what this node does, and it knows what they know.
-	peers := m.state.View().OtherMembers()
+	peers := m.state.View().SyncPartners()
 	p := peering.Patience{Hello: m.peers.DialPatience(len(peers)), Stall: peering.CommandStall}
 	if req.Timeout > 0 {
 		p = peering.Patience{Hello: req.Timeout, Stall: req.Timeout}
@@ -59,15 +59,16 @@ func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Dril
 	}
 	v := m.state.View()
 	b := v.Board
-	charters := drillCharters(b, req.Stages)
+	charters, link := drillCharters(b, req.Stages), drillLink(b, req.Stages)
 	stages, err := drillStages(v, req.Stages, charters)
 	if err != nil {
 		return nil, err
 	}
 	members := slices.DeleteFunc(b.Roster(), func(node board.Node) bool { return b.Role(node.ID()) != board.Member })
+	members = append(members, slices.DeleteFunc(b.Councillors(), func(node board.Node) bool { return b.Role(node.ID()) == board.Member })...)
 	states := map[keys.ID]map[board.CID]api.MemberState{}
 	for i, found := range work.Each(members, func(member board.Node) map[board.CID]api.MemberState {
-		return m.drillMember(ctx, b, member, seatsOf(b, member.ID(), stages, charters), p, failures[member.ID()])
+		return m.drillMember(ctx, b, member, seatsOf(b, member.ID(), stages, charters, link), p, failures[member.ID()])
 	}) {
 		states[members[i].ID()] = found
 	}
@@ -99,6 +100,9 @@ func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Dril
 	for _, c := range charters {
 		results = append(results, charterDrill(b, c, states))
 	}
+	if link != nil {
+		results = append(results, councilDrill(link, states))
+	}
 	return results, nil
 }
 
@@ -110,6 +114,9 @@ func drillStages(v *state.View, names []string, charters []*board.Charter) ([]*b
 		named = b.Stages()
 	}
 	for _, name := range names {
+		if name == round.CouncilName && b.LastLink() != nil {
+			continue
+		}
 		if _, err := v.Lookup(name, ""); err != nil && !slices.ContainsFunc(charters, func(c *board.Charter) bool { return c.Name == name }) {
 			return nil, err
 		}
@@ -129,8 +136,14 @@ func drillStages(v *state.View, names []string, charters []*board.Charter) ([]*b
 
 const drillReady = "ready"
 
-// seatsOf lists the records of the stages and charters in which a member has a seat.
-func seatsOf(b *board.Board, member keys.ID, stages []*board.Stage, charters []*board.Charter) (seats []board.CID) {
+// seatsOf lists the records of the stages, the charters and the link, which may be nil, in which a member has a seat.
+func seatsOf(b *board.Board, member keys.ID, stages []*board.Stage, charters []*board.Charter, link *board.Entry) (seats []board.CID) {
+	if link != nil && b.InCouncil(member) {
+		seats = append(seats, link.CID)
+	}
+	if b.Role(member) != board.Member {
+		return seats
+	}
 	for _, s := range stages {
 		if b.EpochOf(s).Index(member) != 0 {
 			seats = append(seats, s.CID)

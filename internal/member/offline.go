@@ -13,7 +13,7 @@ import (
 )
 
 // OfflineAnswer answers a request by the rules, and with the audit, of any other.
-func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerRequest) (api.OfflineAnswer, error) {
+func (o Operations) OfflineAnswer(ctx context.Context, req api.OfflineAnswerRequest) (api.OfflineAnswer, error) {
 	m := o.m
 	full := m.state.View().Known()
 	requests, err := carried.Requests(full, req.Request)
@@ -25,7 +25,7 @@ func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerReques
 	}
 	result := api.OfflineAnswer{Outcome: offlineOutcomes[0]}
 	for _, request := range requests {
-		err := m.answerByHand(request, req, &result)
+		err := m.answerByHand(ctx, request, req, &result)
 		if err == nil {
 			continue
 		}
@@ -42,14 +42,14 @@ func (o Operations) OfflineAnswer(_ context.Context, req api.OfflineAnswerReques
 // offlineOutcomes runs from best to worst.
 var offlineOutcomes = []string{"released", "pending", "needs-approval", "refused", "faulty"}
 
-func (m *Member) answerByHand(request *round.Request, req api.OfflineAnswerRequest, result *api.OfflineAnswer) error {
+func (m *Member) answerByHand(ctx context.Context, request *round.Request, req api.OfflineAnswerRequest, result *api.OfflineAnswer) error {
 	d, err := m.decide(request)
 	if err == nil && !m.env.Daemon && len(d.Change.Notices) > 0 && d.Status.Until != 0 {
 		// The delay starts now, and members within reach must have all of it to veto.
 		m.peers.SyncAll(m.env.Life.Context())
 	}
 	if err == nil && req.Approve && d.Status.Why == round.Operator {
-		if _, err = m.applyVerdict(request.ID(), approving(req.Proposal)); err == nil {
+		if _, err = m.approve(ctx, request.ID(), approval{req.Proposal, req.Consent, req.Force}); err == nil {
 			d, err = m.decide(request)
 		} else if errors.Is(err, reason.ProposalUnread) {
 			err = nil // the outcome says that it still needs approval

@@ -44,6 +44,15 @@ func (m *Member) describeRequest(b *board.Board, w round.Waiting) (api.Request, 
 		Since: w.Since.UTC(), Expires: w.Request.Expires(), EarlierReleases: []time.Time{},
 	}
 	describeSubject(&r, b, w.Subject)
+	if p, ok := w.Subject.(*round.LinkProposal); ok {
+		// The newest board, since that is the one whose records an approval would consent to.
+		v := m.state.View()
+		described, err := describe.LinkProposal(v.Full, v.Ledger, p.Draft)
+		if err != nil {
+			return api.Request{}, err
+		}
+		r.Proposal.Council = &described
+	}
 	r.State, r.WaitsFor = requestState(w, m.seated(b, w))
 	if w.Status.Until != 0 {
 		r.ReleaseAt = time.Unix(w.Status.Until, 0).UTC()

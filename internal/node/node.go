@@ -25,6 +25,7 @@ import (
 	"msssd/internal/requester"
 	"msssd/internal/sealer"
 	"msssd/internal/state"
+	"msssd/internal/succession"
 	"msssd/internal/wire"
 	"msssd/internal/work"
 	"msssd/protocol/board"
@@ -52,6 +53,7 @@ type (
 	adminOperations     = admin.Operations
 	peeringOperations   = peering.Operations
 	sealerOperations    = sealer.Operations
+	councilOperations   = succession.Operations
 )
 
 // Node is one open home. It is safe for concurrent use, and has no lock of its own.
@@ -61,6 +63,7 @@ type Node struct {
 	adminOperations
 	peeringOperations
 	sealerOperations
+	councilOperations
 
 	env       *part.Env
 	state     *state.State
@@ -92,6 +95,7 @@ func Open(opts Options) (*Node, error) {
 	n.memberOperations, n.requesterOperations = n.member.Operations(), n.requester.Operations()
 	n.adminOperations, n.peeringOperations = n.admin.Operations(), n.peers.Operations()
 	n.sealerOperations = sealer.New(env, s, n.peers)
+	n.councilOperations = succession.New(env, s, n.peers, n.requester, n.member, n.admin)
 	if env.Daemon {
 		if err := n.start(); err != nil {
 			return nil, errors.Join(err, n.Close())

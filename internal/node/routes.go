@@ -40,6 +40,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("offline/finish-file", "OfflineUnwrap computes a sealed file's key from the answers that came back by hand.", n.OfflineUnwrap),
 		op.New("offline/request-charter", "OfflineChangeSafe proposes a safe's next charter, to carry to the holders by hand.", n.OfflineChangeSafe),
 		op.New("offline/finish-charter", "OfflineFinishSafe writes the charter that the answers which came back by hand endorse.", n.OfflineFinishSafe),
+		op.New("offline/finish-link", "OfflineFinishLink stores the council or succession that the answers which came back by hand endorse.", n.OfflineFinishLink),
 
 		op.New("board/log", "Log lists the board's records, oldest first.", n.Log),
 		op.New("board/export", "Export returns the board as a file.", n.Export),
@@ -61,5 +62,13 @@ func (n *Node) Operations() []op.Operation {
 		op.New("dealer/forget", "Forget erases the dealer's share seeds, and ends its open rounds.", n.Forget),
 		op.New("dealer/unadopted", "Unadopted syncs, and lists the records that this dealer did not write.", n.Unadopted),
 		op.New("dealer/adopt", "Adopt accepts records that this dealer did not write.", n.Adopt),
+		op.New("dealer/set-council", "SetCouncil sets the members who can replace the dealer. Cancelling it leaves a waiting round open.", n.SetCouncil).Resuming(),
+		op.New("dealer/reinstate", "Reinstate publishes a void charter again.", n.Reinstate),
+
+		op.New("council", "Council describes the dealer, the council and its chain.", n.Council),
+		op.New("council/draft", "DraftSuccession says what appointing a dealer would void, and proposes nothing.", n.DraftSuccession),
+		op.New("council/appoint", "Appoint proposes a draft, and stores it once the council has endorsed it. Cancelling it leaves the round open.", n.Appoint).Resuming(),
+		op.New("council/review", "ReviewVoid syncs, and says what the node's operator has yet to consent to.", n.ReviewVoid),
+		op.New("council/accept", "Accept consents to what a review showed.", n.Accept),
 	}
 }

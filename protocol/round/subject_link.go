@@ -1,9 +1,11 @@
 package round
 
 import (
+	"slices"
 	"sync"
 	"time"
 
+	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
@@ -107,12 +109,24 @@ type endorsed struct {
 // operator has approved, if there is one. An endorsement never expires, and two
 // links that are both fully endorsed split the group.
 func (l Ledger) Rival(draft *board.Draft) (board.LinkID, bool) {
+	if slices.Contains(l.endorsed, endorsed{draft.Previous, draft.ID}) {
+		return board.LinkID{}, false // approving it again adds no endorsement
+	}
 	for _, e := range l.endorsed {
 		if e.Previous == draft.Previous && e.Link != draft.ID {
 			return e.Link, true
 		}
 	}
 	return board.LinkID{}, false
+}
+
+// CheckRival refuses a draft that has a [Ledger.Rival].
+func (l Ledger) CheckRival(draft *board.Draft) error {
+	if rival, found := l.Rival(draft); found {
+		return fault.Refused.Because(reason.SecondEndorsement, api.Fields{Stage: CouncilName},
+			"this member has endorsed another proposal, %s, for the same place in the council's chain; if both get enough endorsements, the group splits in two", rival.Short())
+	}
+	return nil
 }
 
 // ApproveDespiteRival is [Member.Approve] for an operator who was warned of a [Ledger.Rival].
@@ -127,10 +141,32 @@ func (m Member) endorse(change Change, despiteRival bool) (Change, error) {
 	if !ok {
 		return change, nil
 	}
-	if rival, found := m.Ledger.Rival(p.Draft); found && !despiteRival {
-		return Change{}, fault.Because(reason.SecondEndorsement, r.id.fields(),
-			"this member has endorsed another proposal, %s, for the same place in the council's chain; if both get enough endorsements, the group splits in two", rival.Short())
+	if err := m.Ledger.CheckRival(p.Draft); err != nil && !despiteRival {
+		return Change{}, err
 	}
 	change.endorsed = &endorsed{p.Draft.Previous, p.Draft.ID}
 	return change, nil
+}
+
+// Proposed is a link that a node has asked the council for.
+type Proposed struct {
+	Draft *board.Draft
+	Round ID
+	// Withdrawn says that the node ended the round. One that only expired is not.
+	Withdrawn bool
+}
+
+// ProposedBy lists the proposals of one node that follow the end of the chain,
+// the latest first. Asking for one of them again costs nobody a second endorsement.
+func (l Ledger) ProposedBy(b *board.Board, proposer keys.ID) []Proposed {
+	var list []Proposed
+	for _, s := range slices.Backward(l.slots()) {
+		if s.request == nil || s.request.author != proposer || s.request.topic.Kind != AboutLink {
+			continue
+		}
+		if p, ok := s.request.Subject(b).(*LinkProposal); ok && p.Live(b) {
+			list = append(list, Proposed{p.Draft, s.request.id, s.end != nil})
+		}
+	}
+	return list
 }

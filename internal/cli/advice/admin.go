@@ -25,7 +25,7 @@ func adminRow(r api.Reason) row {
 	case reason.Unadopted:
 		return row{next: "; see `msssd dealer adopt`"}
 	case reason.AdoptFirst:
-		return row{next: "\nif they are yours, run `msssd dealer adopt`; if not, the key is stolen, and the group must move to a new dealer"}
+		return row{next: "\nif they are yours, run `msssd dealer adopt`; if not, the key is stolen, and the council must appoint a new dealer with `msssd council appoint`"}
 	case reason.EpochAdopted:
 		return row{next: ": check its members in `msssd status`, and run `msssd dealer refresh` before you deal"}
 	case reason.RefreshDue:

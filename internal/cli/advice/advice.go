@@ -36,6 +36,7 @@ func rowFor(r api.Reason) row {
 		charterRow(r),
 		unwrapRow(r),
 		chainRow(r),
+		successionRow(r),
 		tenureRow(r),
 	)
 }
