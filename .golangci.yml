@@ -99,6 +99,14 @@ linters:
           files: ["**/crypto/**", "**/protocol/**", "**/p2p/**", "**/config/**", "**/api/**", "**/internal/store/**", "**/internal/home/**", "**/internal/part/**", "**/internal/work/**", "**/internal/wire/**", "**/internal/describe/**", "**/internal/carried/**", "**/internal/ownfiles/**", "**/internal/state/**", "**/internal/notify/**", "**/internal/peering/**", "**/internal/member/**", "**/internal/requester/**", "**/internal/admin/**", "**/internal/node/**", "**/internal/control/**", "**/internal/daemon/**", "**/internal/socket/**", "**/internal/watch/**", "!$test"]
           deny:
             - {pkg: msssd/internal/cli, desc: nothing below the commands words advice}
+        web:
+          files: ["**/internal/web/**", "**/internal/passkeys/**"]
+          deny:
+            - {pkg: msssd/internal/node, desc: the page knows the node only by its small interface}
+            - {pkg: msssd/internal/control, desc: the page knows the node only by its small interface}
+            - {pkg: msssd/internal/state, desc: the page knows the node only by its small interface}
+            - {pkg: msssd/client, desc: the page knows the node only by its small interface}
+            - {pkg: msssd/internal/cli, desc: nothing below the commands words advice}
         api:
           files: ["**/api/*.go"]
           list-mode: strict

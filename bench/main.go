@@ -30,6 +30,7 @@ var parts = []part{
 	{"delay", delayRow},
 	{"arithmetic", arithmeticRows},
 	{"stages", stageRows},
+	{"page", pageRow},
 	{"size", sizeRows},
 	{"throughput", throughputRow},
 }

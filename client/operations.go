@@ -60,6 +60,11 @@ func (c *Client) WatchRequests(ctx context.Context, request api.None) iter.Seq2[
 	return socket.Stream[[]api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "watch", Kind: operation.Endless}, &request)
 }
 
+// RoundQuorum says whose answers are enough for the open round with a whole id.
+func (c *Client) RoundQuorum(ctx context.Context, request api.RoundRef) (api.RoundQuorum, error) {
+	return socket.Call[api.RoundQuorum](ctx, (*socket.Caller)(c), operation.Route{Name: "requests/quorum"}, &request)
+}
+
 // Approve lets this member release its shadow for one request.
 func (c *Client) Approve(ctx context.Context, request api.RoundRef) (api.Request, error) {
 	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "approve"}, &request)

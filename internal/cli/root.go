@@ -102,7 +102,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 	section("Sealing files", a.safesCommand(), a.safeCommand(), a.sealCommand(), a.unsealCommand(), a.inspectCommand(), a.resealCommand())
 	section("Using secrets", a.execCommand(), a.ageCommand())
 	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.cancelCommand(),
-		a.vetoCommand(), a.vetoesCommand(), a.auditCommand())
+		a.vetoCommand(), a.vetoesCommand(), a.auditCommand(), a.webCommand())
 	paper := study.Command()
 	paper.RunE = nil // a group, like the others
 	// Its commands compute without a context and hold nothing, so a signal may kill them.

@@ -21,6 +21,7 @@ import (
 	"msssd/internal/home"
 	"msssd/internal/node"
 	"msssd/internal/progress"
+	"msssd/internal/web"
 )
 
 // Options say which home to serve, and how.
@@ -43,6 +44,7 @@ type daemon struct {
 	log    *slog.Logger
 	level  slog.LevelVar
 	node   *node.Node
+	page   *web.Server // nil with the page off
 }
 
 // Run serves the home until ctx ends, and reloads the config at each SIGHUP.
@@ -106,6 +108,12 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) (err error
 	}
 	defer func() { err = errors.Join(err, stopCredentials()) }()
 
+	stopPage, err := d.servePage()
+	if err != nil {
+		return err
+	}
+	defer stopPage()
+
 	server, err := control.Serve(d.Home.SocketPath(), d.node.Operations(), d.Wording, d.log)
 	if err != nil {
 		return err
@@ -131,6 +139,7 @@ func (d *daemon) serve(ctx context.Context, hangups <-chan os.Signal) (err error
 }
 
 func (d *daemon) reload() {
+	d.reloadCertificate()
 	fresh, err := d.Home.Config()
 	if err != nil {
 		d.log.Error("the config was not reloaded; the old one stays in force", "error", d.Wording(err))
@@ -146,6 +155,9 @@ func (d *daemon) reload() {
 	}
 	if fresh.Metrics != d.config.Metrics {
 		d.log.Warn("the change to [metrics] needs a restart")
+	}
+	if fresh.Web != d.config.Web {
+		d.log.Warn("the changes to [web] need a restart")
 	}
 	if !reflect.DeepEqual(fresh.Credentials, d.config.Credentials) {
 		d.log.Warn("the changes to [credentials] need a restart")

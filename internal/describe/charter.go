@@ -21,20 +21,7 @@ func Charter(b *board.Board, c *board.Charter, reachable func(keys.ID) bool) api
 	for _, id := range c.Quorum.Holders() {
 		described.Holders = append(described.Holders, api.Holder{Name: b.Mention(id), KeyID: id.String(), Retired: b.Retired(id), Reachable: present(id)})
 	}
-	var gate func(number int) api.Gate
-	gate = func(number int) api.Gate {
-		from := c.Quorum.Tree()[number-1]
-		g := api.Gate{Threshold: from.Threshold}
-		for _, child := range from.Children {
-			if child.Gate != 0 {
-				g.Of = append(g.Of, gate(child.Gate))
-			} else {
-				g.Of = append(g.Of, api.Gate{Holder: described.Holders[child.Holder-1].Name})
-			}
-		}
-		return g
-	}
-	described.Tree = gate(1)
+	described.Tree = gate(c.Quorum, described.Holders, 1)
 	return described
 }
 

@@ -38,7 +38,7 @@ func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request,
 
 // Deny withholds this member's shadow from one request.
 func (o Operations) Deny(ctx context.Context, ref api.RoundRef) (api.Request, error) {
-	return o.m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) { return o.m.applyVerdict(id, round.Member.Deny) })
+	return o.m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) { return o.m.applyVerdict(ctx, id, round.Member.Deny) })
 }
 
 type verdict func(round.Member, round.ID, time.Time) (round.Change, error)
@@ -57,7 +57,7 @@ func (m *Member) rule(ctx context.Context, ref api.RoundRef, apply func(round.ID
 
 // applyVerdict returns the round as the verdict leaves it, which the requester
 // may collect and end a moment later.
-func (m *Member) applyVerdict(id round.ID, decide verdict) (ruled round.Waiting, err error) {
+func (m *Member) applyVerdict(ctx context.Context, id round.ID, decide verdict) (ruled round.Waiting, err error) {
 	_, err = m.state.Step(func(rules round.Member, now time.Time) (round.Change, error) {
 		change, err := decide(rules, id, now)
 		rules.Ledger = rules.Ledger.Apply(change)
@@ -67,7 +67,7 @@ func (m *Member) applyVerdict(id round.ID, decide verdict) (ruled round.Waiting,
 				ruled = w
 			}
 		}
-		return change, fault.Input.Wrap(err)
+		return attributed(ctx, change), fault.Input.Wrap(err)
 	})
 	return ruled, err
 }

@@ -52,9 +52,9 @@ func (m *Member) approve(ctx context.Context, id round.ID, yes approval) (round.
 		}
 	}
 	if yes.force {
-		return m.applyVerdict(id, round.Member.ApproveDespiteRival)
+		return m.applyVerdict(ctx, id, round.Member.ApproveDespiteRival)
 	}
-	return m.applyVerdict(id, round.Member.Approve)
+	return m.applyVerdict(ctx, id, round.Member.Approve)
 }
 
 func (m *Member) consent(ctx context.Context, link board.LinkID, shown *api.Consent) error {

@@ -26,7 +26,7 @@ func (o Operations) Veto(ctx context.Context, req api.VetoRequest) (api.Veto, er
 		} else {
 			veto, change, err = rules.VetoEver(id, m.state.History, now)
 		}
-		return change, fault.Input.Wrap(err)
+		return attributed(ctx, change), fault.Input.Wrap(err)
 	})
 	if err != nil {
 		return api.Veto{}, err

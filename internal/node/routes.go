@@ -19,6 +19,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("end", "End closes the rounds that a recovery kept open, and passes over any others.", n.End),
 		op.New("requests", "Requests lists the requests that wait.", n.Requests),
 		op.Stream("watch", "WatchRequests yields the requests that wait, at once and again at every change.", watch.Requests(n)),
+		op.New("requests/quorum", "RoundQuorum says whose answers are enough for the open round with a whole id.", n.RoundQuorum),
 		op.New("approve", "Approve lets this member release its shadow for one request.", n.Approve),
 		op.New("deny", "Deny refuses this member's shadow for one request.", n.Deny),
 		op.New("cancel", "Cancel withdraws a request that this node made.", n.Cancel),

@@ -41,6 +41,7 @@ type notification struct {
 	File        string    `json:"file,omitempty"`
 	Note        string    `json:"note,omitempty"`
 	Proposal    string    `json:"proposal,omitempty"`
+	URL         string    `json:"url,omitempty"`
 }
 
 // Tell runs the command for a new entry of the audit log, if it is one that people are told of.
@@ -54,6 +55,7 @@ func (r *Notifier) Tell(v *state.View, e store.Event) {
 		Version: 1, Event: e.Event, Time: e.Time.UTC(), Node: v.Full.NameOf(r.self), Group: v.Full.Group().String(),
 		Round: round.ID(e.Round).String(), Stage: e.Stage, Requester: e.RequesterName, RequesterID: e.Requester.String(),
 		Reason: text.Escape(e.Reason), Detail: e.Detail, File: file, Note: text.Escape(e.Note), Proposal: proposal,
+		URL: v.Config.Web.RequestURL(round.ID(e.Round).String()),
 	})
 }
 

@@ -48,7 +48,7 @@ func badPin(err error) error { return fault.Input.Because(reason.BadPin, api.Fie
 // Configure applies the settings that can change while a node runs.
 func (s *State) Configure(next config.Config) {
 	s.update(func(v *View) {
-		next.Network = v.Config.Network
+		next.Network, next.Web = v.Config.Network, v.Config.Web
 		v.Config = next
 	})
 	s.boardChanged(nil)

@@ -34,6 +34,7 @@ func Demo(ctx context.Context, out io.Writer) (err error) {
 		if err = errors.Join(err, d.net.Down(context.WithoutCancel(ctx)), os.RemoveAll(dir)); err == nil {
 			fmt.Fprintln(out, "\nEvery result was right. The daemons are stopped and their homes removed.")
 			fmt.Fprintln(out, "For a group to play with: msssd testnet up --dir net")
+			fmt.Fprintln(out, "Then, to approve in a browser: msssd --home net/m2 web open")
 		}
 	}()
 	for _, scene := range []func(){d.found, d.thresholds, d.membersDown, d.catchUp, d.outsider, d.approval, d.safe} {

@@ -38,6 +38,7 @@ func rowFor(r api.Reason) row {
 		chainRow(r),
 		successionRow(r),
 		tenureRow(r),
+		webRow(r),
 	)
 }
 

@@ -1,0 +1,12 @@
+package api
+
+// RoundQuorum says whose answers are enough for one round.
+type RoundQuorum struct {
+	Tree    Gate     `json:"tree"`
+	Holders []Holder `json:"holders"`
+	// FewestToOpen and FewestToLock are as in Charter.
+	FewestToOpen int `json:"fewest_to_open"`
+	FewestToLock int `json:"fewest_to_lock"`
+	// Delay is the board's, and so the time for a veto.
+	Delay int64 `json:"delay_seconds"`
+}

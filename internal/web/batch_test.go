@@ -1,0 +1,37 @@
+package web
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+
+	"msssd/api"
+)
+
+func TestAThousandRequestsAreOneEntryInWhichNothingHides(t *testing.T) {
+	b := signedIn(t)
+	b.node.requests = nil
+	for i := range 1000 {
+		r := waiting(fmt.Sprintf("%064x", i))
+		r.Stage, r.File, r.Note = "backups", r.ID, "nightly"
+		b.node.requests = append(b.node.requests, r)
+	}
+	b.node.requests[500].Note, b.node.requests[600].Stage = "payroll", "root-ca"
+	proposal, namesake := waiting(roundA), waiting(roundB)
+	proposal.Proposal, namesake.RequesterID = &api.Proposal{ID: roundC, Safe: &api.SafeChange{}}, roundC
+	b.node.requests = append(b.node.requests, proposal, namesake)
+
+	b.get("/").is(http.StatusOK, "1000 requests", "/request/"+roundA, "/request/"+roundB).lacks("/request/000")
+	b.get("/requests/"+requesterKey).is(http.StatusOK, "998 files", "payroll", "root-ca", "Approve all 1000").lacks(roundA, roundB)
+}
+
+func TestABatchDecidesExactlyItsRoundsAndNoProposal(t *testing.T) {
+	b := signedIn(t)
+	signed := b.confirmed(approving(roundA, roundB))
+	b.node.requests = append(b.node.requests, waiting(roundC))
+	b.post("/decide", signed).is(http.StatusOK, "You approved 2 requests.")
+
+	b.node.requests[2].Proposal = &api.Proposal{ID: roundC}
+	b.decide(approving(roundA, roundC)).is(http.StatusConflict, "decided alone")
+	b.decided(`approve a, passkey "phone"`, `approve b, passkey "phone"`)
+}

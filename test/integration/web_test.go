@@ -1,0 +1,231 @@
+//go:build integration
+
+package integration
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+
+	"msssd/api"
+	"msssd/internal/harness"
+	"msssd/test/e2e/rig"
+)
+
+// A visit is m1's operator at the page, which nginx serves as the docs say.
+type visit struct {
+	*browser
+	rig.Group
+	url       string
+	requester rig.Node
+}
+
+func TestThePageInABrowser(t *testing.T) {
+	g := rig.Up(t, 4)
+	notifications := g.M(1).Path("notifications")
+	g.M(1).Configure(fmt.Sprintf("[notify]\ncommand = ['tee', '-a', %q]", notifications))
+	url, pin := behindNginx(t, g, g.M(1))
+	v := visit{newBrowser(t, pin), g, url, g.Client("deploy")}
+
+	v.enrols()
+	id := v.approvesASecret()
+	harness.Eventually(t, "the request's url in a notification", func() bool {
+		return strings.Contains(rig.Read(t, notifications), `"url":"`+url+"/request/"+id+`"`)
+	})
+	v.deniesAFileFullOfMarkup()
+	v.vetoesAndLifts()
+	v.approvesExactlyTheBatchShown()
+	v.endorsesASafesNewTerms()
+	v.looksBack()
+	v.losesTheMemberAndThenThePasskey()
+	v.decidesAtTheMachine()
+}
+
+// pending waits for n requests about a name at a member.
+func (v visit) pending(member rig.Node, name string, n int) (found []api.Request) {
+	v.browser.t.Helper()
+	harness.Eventually(v.browser.t, fmt.Sprintf("%d requests for %s at %s", n, name, member.Name), func() bool {
+		found = slices.DeleteFunc(harness.JSON[[]api.Request](member.Run("requests --json")), func(r api.Request) bool {
+			return !strings.HasPrefix(r.Stage, name) || r.State != "pending"
+		})
+		return len(found) == n
+	})
+	return found
+}
+
+func (v visit) audited(event, stage string, times int) {
+	v.browser.t.Helper()
+	log := v.M(1).Audit("")
+	named := slices.DeleteFunc(slices.Clone(log), func(e api.AuditEntry) bool {
+		return e.Event != event || !strings.HasPrefix(e.Stage, stage) || !strings.Contains(e.Detail, `passkey "legal phone"`)
+	})
+	if len(named) != times {
+		v.browser.t.Fatalf("want %s %s %d times with the passkey, in %+v", stage, event, times, log)
+	}
+}
+
+func (v visit) enrols() {
+	v.open(v.url, "Sign in")
+	v.hides("m1")
+	v.inspect("signin")
+	link := strings.TrimSpace(v.M(1).Do("web invite --name", "legal phone").Exits(0, "█").Stdout)
+	v.open(link, "Create a passkey")
+	v.inspect("invitation")
+	v.press("Create a passkey", "Nothing needs you")
+	v.inspect("inbox-empty")
+	v.M(1).Run("web invite --name", "legal phone").Exits(2, "already a passkey")
+	v.open(link, "already used")
+	v.inspect("invitation-used")
+	v.open(v.url+"/group", "legal phone")
+	v.press("Sign out", "Sign in with a passkey")
+	v.press("Sign in with a passkey", "Nothing needs you")
+}
+
+func (v visit) approvesASecret() (id string) {
+	v.Dealer.Deal("the key", "root-ca --threshold 2 --allow deploy")
+	recovery := v.requester.Start("recover root-ca --reason", "Sign the new intermediate certificate, ticket SEC-412")
+	v.press("root-ca", "own words", "SEC-412", "Any 2 of these 4") // it came without a reload
+	v.hides("Veto")
+	v.inspect("request")
+	v.desktop("light")
+	v.inspect("request-desktop")
+	v.phone("light")
+
+	v.recognises(false)
+	v.press("Approve", "was not confirmed")
+	v.inspect("request-unconfirmed")
+	id = v.pending(v.M(1), "root-ca", 1)[0].ID
+	v.recognises(true)
+	v.press("Approve", "You approved the request.", "Handed over")
+	v.inspect("request-approved")
+	v.audited("approved", "root-ca", 1)
+	v.M(2).Do("approve", id)
+	recovery.Prints("the key")
+	v.shows("This request is over")
+	v.inspect("request-over")
+	v.open(v.url+"/request/"+strings.Repeat("0", 64), "no record")
+	v.inspect("request-unknown")
+	return id
+}
+
+func (v visit) deniesAFileFullOfMarkup() {
+	const nasty = "<img src=x onerror=alert(1)><a href=//x>https://evil.example</a> \u202egpj.exe\x1b[2J\nApproved by m2 שלום WWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWW"
+	v.Dealer.Do("dealer safe create contracts --allow deploy --quorum", "m1 and 1 of (m2, m3, m4)")
+	file := rig.File(v.browser.t, "file.age", v.M(1).Pipe("text", "seal --armor --to contracts --note", nasty).Exits(0).Stdout)
+	unseal := v.requester.Start("unseal "+file+" --reason", nasty)
+	v.open(v.url+"/request/"+v.pending(v.M(1), "contracts", 1)[0].ID, "<img src=x onerror=alert(1)>", `\u202egpj.exe\x1b[2J\nApproved`, "Both of these")
+	if made := must(v.browser, chromedp.Evaluate[int](`document.querySelectorAll("blockquote > bdi:only-child:not(:has(*))").length`)); made != 2 {
+		v.browser.t.Errorf("%d of the note and the reason are bare text, want both", made)
+	}
+	v.inspect("request-file-markup")
+	v.press("Deny", "You denied the request.")
+	v.audited("denied", "contracts", 1)
+	unseal.Fails(4, "m1")
+}
+
+func (v visit) vetoesAndLifts() {
+	v.Dealer.Deal("x", "break-glass --threshold 2 --delay 2d --allow deploy")
+	const why = "The database is down and on-call is locked out"
+	recovery := v.requester.Start("recover break-glass --reason", why)
+	v.open(v.url+"/request/"+v.pending(v.M(1), "break-glass", 1)[0].ID, "once the waiting period is over")
+	v.phone("dark")
+	v.inspect("request-delayed")
+	v.press("Veto", "Your veto is in force.", "Lift your veto")
+	recovery.Fails(4, "m1")
+	v.inspect("request-vetoed")
+	v.audited("vetoed", "break-glass", 1)
+	v.press("Inbox", "Vetoes in force")
+	v.inspect("inbox-veto")
+	v.press("is barred from", "Lift your veto")
+	v.press("Lift your veto", "You lifted your veto.")
+	v.M(1).Run("vetoes --json").Prints("[]\n")
+	v.requester.Start("recover break-glass --reason", why)
+	v.pending(v.M(1), "break-glass", 1)
+	v.phone("light")
+}
+
+func (v visit) approvesExactlyTheBatchShown() {
+	for _, name := range []string{"db", "mail", "payments", "late"} {
+		v.Dealer.Deal("x", "prod/"+name+" --threshold 2 --allow m2")
+	}
+	for _, name := range []string{"db", "mail", "payments"} {
+		v.M(2).Start("recover prod/"+name+" --reason", "Move to the new data centre")
+	}
+	v.open(v.url, "3 requests")
+	v.inspect("inbox")
+	v.press("3 requests", "prod/db", "prod/mail", "prod/payments", "Approve all 3")
+	v.inspect("batch")
+	v.M(2).Start("recover prod/late")
+	v.shows("This has changed")
+	v.hides("prod/late")
+	v.inspect("batch-changed")
+	v.press("Approve all 3", "You approved 3 requests.", "prod/late")
+	v.inspect("batch-decided")
+	v.audited("approved", "prod/", 3)
+	v.pending(v.M(1), "prod/late", 1)
+}
+
+func (v visit) endorsesASafesNewTerms() {
+	change := v.Dealer.Start("dealer safe change contracts --delay 1h --quorum", "2 of (m1, m2, m3)")
+	request := v.pending(v.M(2), "contracts", 1)[0]
+	v.open(v.url)
+	v.press("change the rules of contracts", "m1 and 1 of (m2, m3, m4)", "2 of (m1, m2, m3)", "old files too", "Removed")
+	v.inspect("proposal")
+	v.desktop("dark")
+	v.inspect("proposal-desktop")
+	v.phone("light")
+	v.press("Approve", "You approved the request.")
+	v.M(2).Do("approve --yes", request.ID)
+	if ended := change.Wait(); ended.Code != 0 {
+		v.browser.t.Fatalf("the change failed: %s", ended.Stderr)
+	}
+}
+
+func (v visit) looksBack() {
+	v.press("History", "SEC-412", "You denied", `passkey "legal phone"`)
+	v.inspect("history")
+	v.press("Filter", "Who asked")
+	must(v.browser, chromedp.SendKeys(chromedp.CSS("[name=what]"), "root-ca\r"))
+	harness.Eventually(v.browser.t, "only root-ca", func() bool {
+		text := v.text()
+		return strings.Contains(text, "SEC-412") && !strings.Contains(text, "break-glass")
+	})
+	v.inspect("history-filtered")
+	v.open(v.url+"/history?who=nobody", "None matches")
+	v.inspect("history-empty")
+
+	v.Testnet("stop m4")
+	v.press("Group", "Not reachable", "any 2 of 4 members", "1 to spare", "2 of (m1, m2, m3)")
+	v.inspect("group")
+}
+
+func (v visit) losesTheMemberAndThenThePasskey() {
+	v.press("Inbox", "Waiting for you")
+	v.Testnet("stop m1")
+	v.shows("Offline.")
+	v.inspect("offline")
+	v.Testnet("start m1")
+	v.press("Sign in with a passkey", "Waiting for you")
+	v.M(1).Do("web remove", "legal phone")
+	v.shows("was removed")
+	v.inspect("signin-removed")
+	v.hides("break-glass")
+	v.M(1).Run("web passkeys --json").Prints("[]\n")
+}
+
+func (v visit) decidesAtTheMachine() {
+	served := v.M(3).Start("web open")
+	var link string
+	harness.Eventually(v.browser.t, "the link", func() bool { link = strings.TrimSpace(served.Output()); return link != "" })
+	v.desktop("light")
+	v.open(link, "Waiting for you")
+	v.inspect("local-inbox")
+	v.press("break-glass", "Your decision")
+	v.press("Deny", "You denied the request.")
+	v.pending(v.M(3), "break-glass", 0)
+	v.open(link, "already used")
+	v.inspect("local-link-used")
+}
