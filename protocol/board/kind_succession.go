@@ -38,7 +38,11 @@ func (successionKind) admit(past ancestry, r *Record, e *Entry) error {
 	if err == nil {
 		err = past.join(l, r.body.Succession.Endorsements)
 	}
-	if err == nil {
+	switch {
+	case err != nil:
+	case past.board.HasLink(l.ID): // its id covers all that is left to check
+		e.Link = past.board.links[l.Place]
+	default:
 		e.Link, err = past.succession(r.body, r.nodes[0])
 	}
 	return err

@@ -66,16 +66,24 @@ func (b *Board) takeRaw(raws [][]byte, voidToo bool) Intake {
 	slices.SortStableFunc(offers, func(x, y offer) int { return cmp.Compare(x.Body.Height, y.Body.Height) })
 	t := taking{Intake: Intake{Board: b}, start: b}
 	for _, o := range offers {
-		r, err := t.Board.verify(o)
-		if err == nil && !voidToo && t.Board.wouldBeVoid(r) {
-			err = t.Board.refuseVoid(r)
-		}
-		if err == nil {
-			err = t.add(r)
-		}
-		t.note(o.id, o.Body.Parents, err)
+		t.note(o.id, o.Body.Parents, t.takeAfterRepeats(o, voidToo))
 	}
+	t.takeLeftRepeats(voidToo)
 	return t.done()
+}
+
+func (t *taking) take(o offer, voidToo bool) error {
+	r, err := t.Board.verify(o)
+	switch {
+	case err != nil:
+		return err
+	case !voidToo && t.Board.wouldBeVoid(r):
+		return t.Board.refuseVoid(r)
+	case t.Board.repeats(r):
+		t.repeats = append(t.repeats, r)
+		return nil
+	}
+	return t.add(r)
 }
 
 func (b *Board) verify(o offer) (*Record, error) {
@@ -135,6 +143,8 @@ type taking struct {
 	start *Board
 	// withVoid judges void records, whose ancestors may be void. It is made on first need.
 	withVoid *Board
+	// repeats are further records of a succession, which wait for one that needs them.
+	repeats []*Record
 }
 
 func (t *taking) add(r *Record) (err error) {
