@@ -91,6 +91,12 @@ func (b *Board) Councillors() []Node {
 // Dealers returns every dealer that the group has had, the present one last.
 func (b *Board) Dealers() []Node { return slices.Clone(b.dealers) }
 
+// AppointedBeyondPin reports whether a key is the dealer by a succession that lies outside the pin.
+func (b *Board) AppointedBeyondPin(id keys.ID) bool {
+	appoints := func(v *vertex) bool { return v.Link != nil && v.Link.Succession != nil }
+	return len(b.dealers) > 1 && id == b.Dealer().ID() && !slices.ContainsFunc(b.cards[id], appoints)
+}
+
 // DealerOf returns the dealer in whose tenure a record of this board was
 // written. A succession opens the tenure of the dealer that it appoints.
 func (b *Board) DealerOf(e *Entry) Node { return b.dealers[b.vertices.get(e.CID).link.tenure()] }

@@ -66,8 +66,12 @@ type Consent struct {
 func (b *Board) Unconsented(consents []Consent) []*Entry {
 	var shown []CID
 	for _, c := range consents {
-		if b.HasLink(c.Link) {
-			shown = append(shown, c.Shown...)
+		i := slices.IndexFunc(b.links, func(l *Link) bool { return l.ID == c.Link && l.Succession != nil })
+		for _, v := range b.held(c.Shown) {
+			// Leave for one succession is none for what a later one voids.
+			if i >= 0 && v.link.tenure() < b.links[i].Tenure {
+				shown = append(shown, v.CID)
+			}
 		}
 	}
 	return b.VoidBeyond(shown)

@@ -22,7 +22,8 @@ func (r Rule) endless() bool { return r.MinDelay >= MaxLife }
 
 // boardsRule is what the board asks of a requester that it does not rule out.
 func boardsRule(b *board.Board, s Subject, requester keys.ID) Rule {
-	return Rule{AlwaysAsk: s.needsApproval(b, requester), MinDelay: s.Delay(b)}
+	// A pin keeps new clients out, so an appointment must not bring one in unattended.
+	return Rule{AlwaysAsk: s.needsApproval(b, requester) || b.AppointedBeyondPin(requester), MinDelay: s.Delay(b)}
 }
 
 // MustWait reports whether the board makes a request wait, for operators or for a delay.
@@ -33,7 +34,10 @@ func MustWait(b *board.Board, s Subject, requester keys.ID) bool {
 // Objection says why members that hold board b do not entertain a request at
 // all. It is empty if they do.
 func Objection(b *board.Board, s Subject, requester keys.ID) Why {
-	if b.Role(requester) == board.Outsider && (!isLink(s) || !b.InCouncil(requester)) {
+	switch outsider := b.Role(requester) == board.Outsider; {
+	case isLink(s) && (!outsider || b.InCouncil(requester)):
+	// Where void records count, they may have retired the key that the council then made the dealer.
+	case outsider || b.Retired(requester):
 		return OffRoster
 	}
 	return s.objection(b, requester)

@@ -122,6 +122,10 @@ func openRequest(check signatureCheck, raw []byte) (*Request, error) {
 	if err != nil {
 		return nil, fmt.Errorf("invalid request: %w", err)
 	}
+	// Checking a succession takes a pass over the board, which not just anyone may cause.
+	if says.Link != nil && says.Link.Succession != nil && says.Link.Succession.Proposer != s.author {
+		return nil, errors.New("invalid request: only its proposer may ask for a succession")
+	}
 	r.signed = s
 	return r, nil
 }

@@ -37,7 +37,7 @@ func (m Member) Unassured(heard, vouched func(keys.ID) bool) []Subject {
 		subjects = append(subjects, StageSubject(stage))
 	}
 	for _, e := range m.Board.Entries() {
-		if anyFile := (&File{Charter: e.Charter}); e.Charter != nil && anyFile.Live(m.Board) {
+		if anyFile := (&File{Charter: e.Charter}); e.Charter != nil && !m.Board.IsVoid(e.CID) && anyFile.Live(m.Board) {
 			subjects = append(subjects, anyFile)
 		}
 	}
