@@ -48,7 +48,7 @@ func ReviewVoid(b *board.Board, consents []board.Consent) (Review, bool) {
 func review(with, without *board.Board, void []*board.Entry, consent board.Consent) Review {
 	r := Review{Void: void, Consent: consent, BringsBack: broughtBack(with, without), Strands: stranded(with, without)}
 	for _, e := range without.Beyond(nil) {
-		if e.Close != nil || e.Operation() == board.OpRetire {
+		if e.Close != nil || len(e.Retires.Stages)+len(e.Retires.Nodes) > 0 { // a stage's record can retire others
 			r.Kept = append(r.Kept, e)
 		}
 	}
@@ -72,14 +72,30 @@ func broughtBack(with, without *board.Board) []string {
 		if with.Closed(c) {
 			phrases = append(phrases, "the files of "+c.Label()+", which was closed")
 		}
-		if without.Newest(c)[0].ID == c.ID && with.Newest(c)[0].ID != c.ID {
-			phrases = append(phrases, "the earlier terms of "+without.Describe(without.Entry(without.RecordOf(c))))
-		}
+	}
+	for _, c := range governAnew(with, without) {
+		phrases = append(phrases, "the earlier terms of "+without.Describe(without.Entry(without.RecordOf(c))))
 	}
 	if len(with.NotUnderstood()) > len(without.NotUnderstood()) {
 		phrases = append(phrases, "whatever the records that are not understood had ended")
 	}
 	return phrases
+}
+
+// governAnew returns the charters whose terms take the place of a void one's, for some open charter's files.
+func governAnew(with, without *board.Board) []*board.Charter {
+	var found []*board.Charter
+	for _, c := range without.OpenCharters() {
+		if !slices.ContainsFunc(with.Newest(c), func(newest *board.Charter) bool { return without.Charter(newest.ID) == nil }) {
+			continue
+		}
+		for _, newest := range without.Newest(c) {
+			if !slices.ContainsFunc(found, func(other *board.Charter) bool { return other.ID == newest.ID }) {
+				found = append(found, newest)
+			}
+		}
+	}
+	return found
 }
 
 func stranded(with, without *board.Board) []string {
