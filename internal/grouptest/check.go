@@ -66,5 +66,11 @@ func State(b *board.Board) string {
 			out.WriteString("\n")
 		}
 	}
+	for _, l := range b.Links() {
+		fmt.Fprintf(&out, "link %d %s in tenure %d: %s\n", l.Place, l.ID, l.Tenure, l.Council.Quorum().Format(b.NameOf))
+	}
+	for _, e := range b.VoidBeyond(nil) {
+		fmt.Fprintf(&out, "%s %s\n", e.CID, b.Describe(e))
+	}
 	return out.String()
 }

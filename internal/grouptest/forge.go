@@ -44,6 +44,7 @@ type Request struct {
 	Stage    board.CID           `cbor:"stage,omitzero"`
 	File     *File               `cbor:"file,omitempty"`
 	Charter  *board.CharterTerms `cbor:"charter,omitempty"`
+	Link     *board.Body         `cbor:"link,omitempty"`
 	Reason   string              `cbor:"reason"`
 	Made     uint64              `cbor:"made"`
 	Expires  uint64              `cbor:"expires"`

@@ -13,7 +13,7 @@ import (
 // Start is when every group is founded and every record written.
 var Start = time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC)
 
-// Group is a board with its records, as the node named "dealer" holds it.
+// Group is a board with its records, as its dealer holds it.
 type Group struct {
 	Board   *board.Board
 	Records map[board.CID]*board.Record
@@ -78,7 +78,7 @@ func (g *Group) Materials(plan *dealer.Plan) dealer.Materials {
 		}
 		opened[s.CID] = Must(dealer.Open(g.Dealt(s), g.Seeds[s.Epoch], previous))
 	}
-	return dealer.Materials{Dealer: Identity("dealer"), Now: Start, CurrentEpoch: g.Records[g.Board.Current().CID].Bytes(), Opened: opened}
+	return dealer.Materials{Dealer: g.Dealer(), Now: Start, CurrentEpoch: g.Records[g.Board.Current().CID].Bytes(), Opened: opened}
 }
 
 // Do writes a plan and takes its records.

@@ -51,7 +51,7 @@ func (g *Group) ChangeSafe(name string, terms SafeTerms) *board.Charter {
 	for _, id := range g.Board.Endorsers(c).Holders() {
 		endorsers = append(endorsers, g.Board.NameOf(id))
 	}
-	g.Take(Sign(g.Endorsed(c.CharterTerms, endorsers...)))
+	g.Take(Must(board.Sign(g.Dealer(), g.Endorsed(c.CharterTerms, endorsers...))))
 	return g.Board.Charter(c.ID)
 }
 

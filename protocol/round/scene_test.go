@@ -61,6 +61,7 @@ type node struct {
 	pinned   *board.Board // nil to follow the dealer
 	own      round.Rule
 	restored bool
+	consents []board.Consent
 	ledger   round.Ledger
 	items    map[string][]byte
 	audit    map[round.Event]bool
@@ -74,9 +75,9 @@ func (s *scene) node(name string) *node {
 }
 
 func (n *node) member() round.Member {
-	m := round.Member{Identity: gt.Identity(n.name), Board: n.Board, Ledger: n.ledger, Restored: n.restored}
+	m := round.Member{Identity: gt.Identity(n.name), Board: n.Board, Ledger: n.ledger, Restored: n.restored, Guard: n.Board.Guard(n.consents)}
 	if n.pinned != nil {
-		m.Board, m.Unpinned = n.pinned, n.Board
+		m.Board, m.Unpinned, m.Guard = n.pinned, n.Board, nil
 	}
 	if n.own != (round.Rule{}) {
 		m.Own = func(string, keys.ID) round.Rule { return n.own }
