@@ -35,8 +35,9 @@ type run struct {
 	// see all requests together, and keeps the one in begun.
 	begun, asking, writing work.Turnstile
 	synced                 atomic.Pointer[time.Time]
-	// unreachable holds the failure of each charter whose holders did not answer in time.
+	// unreachable has each charter whose holders did not answer in time.
 	unreachable sync.Map
+	few         sync.Map // of *few, by charter
 }
 
 // Run reseals the files that are due, on the terms of ask. Each has its own
@@ -100,6 +101,9 @@ func (r *run) unwrap(ctx context.Context, f *File, makeRoom func()) (api.FileKey
 	var waited atomic.Bool
 	ask := r.ask
 	ask.Header = f.header.Request(f.Path)
+	if key, ok := r.askFew(ctx, charter, ask); ok {
+		return key, nil
+	}
 	key, err := r.node.Unwrap(progress.To(ctx, func(news api.Progress) {
 		if news.Round != nil && news.Round.Waits {
 			waited.Store(true)
@@ -107,7 +111,11 @@ func (r *run) unwrap(ctx context.Context, f *File, makeRoom func()) (api.FileKey
 		}
 		progress.Report(ctx, news)
 	}), ask)
-	if errors.Is(err, api.NoQuorum) && !waited.Load() {
+	switch {
+	case waited.Load():
+	case err == nil:
+		r.noteUnattended(ctx, charter)
+	case errors.Is(err, api.NoQuorum):
 		r.unreachable.Store(charter, true)
 	}
 	return key, err

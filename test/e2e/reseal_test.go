@@ -66,6 +66,21 @@ func TestReseal(t *testing.T) {
 		equal(t, "the good file's safe", inspected(g.M(1), good).Safe, "new")
 	})
 
+	share(t, g, "a long run asks only a quorum, and all if that fails", func(t *testing.T, g rig.Group) {
+		g.Dealer.Do("dealer safe create many --unattended m1 --quorum", "2 of (m1, m2, m3)")
+		var paths []string
+		for i := range 40 {
+			paths = append(paths, sealTo(t, g.M(1), fmt.Sprint(i), "many"))
+		}
+		says(t, g.M(1).Do("reseal --to new", paths...), "Resealed 40 files")
+		equal(t, "m3 was spared some rounds", len(g.M(3).Audit("--stage many")) < len(g.M(2).Audit("--stage many")), true)
+
+		frozen := g.M(2).Status().PID
+		rig.Check(t, syscall.Kill(frozen, syscall.SIGSTOP))
+		defer func() { rig.Check(t, syscall.Kill(frozen, syscall.SIGCONT)) }()
+		says(t, g.M(1).Do("reseal --to many", paths...), "Resealed 40 files")
+	})
+
 	share(t, g, "operators see the rounds together, and a file that changed is kept", func(t *testing.T, g rig.Group) {
 		var paths []string
 		for i := range 40 { // more than run at once with no operator

@@ -110,7 +110,7 @@ func TestSealing(t *testing.T) {
 
 	share(t, g, "completions", func(t *testing.T, g rig.Group) {
 		for line, offer := range map[string]string{"seal --to a": "auto", "safe recipient m": "manual", "seal --for m1,web": "m1,web2"} {
-			says(t, g.M(1).Do("__complete "+line), offer)
+			says(t, harness.Run(t, "", "msssd", append([]string{"__complete", "--home", g.M(1).Home}, strings.Fields(line)...)...), offer)
 		}
 	})
 
