@@ -115,7 +115,7 @@ type SuccessionDraft struct {
 type AppointRequest struct {
 	Draft []byte `json:"draft"`
 	// Consent is that of the draft's review. It may be nil if the draft is stored.
-	Consent *Consent `json:"consent"`
+	Consent *Consent `json:"consent,omitzero"`
 	Reason  string   `json:"reason"`
 	// Timeout is as in RecoverRequest.
 	Timeout *time.Duration `json:"timeout_ns"`

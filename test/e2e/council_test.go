@@ -54,9 +54,10 @@ func TestCouncilCommands(t *testing.T) {
 	killed.Wait()
 	id = awaitStage(t, g.M(2), "@council")
 	fails(t, g.M(2).Run("approve --yes", id), refused, "WARNING", "--force")
+	request := g.M(1).Do("council appoint --keep-all --yes --offline", heir).Stdout
+	fails(t, g.M(2).Pipe(request, "offline answer - --yes"), refused, "WARNING", "--force")
 	g.M(2).Do("approve --yes --force", id)
-	approve := g.M(3).Do("approve --yes", id)
-	says(t, approve, "Approved", "@council")
+	says(t, g.M(3).Do("approve --yes", id), "Approved", "@council")
 	done := g.M(1).Do("council appoint --keep-all --yes", heir)
 	says(t, done, id[:8], "resumed")
 	says(t, done, "the dealer is heir")
