@@ -86,7 +86,7 @@ func fileSink(path string) (sink, error) {
 		return nil, errors.New("it is a directory")
 	case !info.Mode().IsRegular() || strings.HasPrefix(path, "/proc/"):
 		open := func() (*os.File, error) { return os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0) }
-		return streaming(path, open), unix.Access(path, unix.W_OK)
+		return streaming(path, open), cmp.Or(unix.Access(path, unix.W_OK), home.CheckUnplanted(path, info))
 	}
 	target, err := filepath.EvalSymlinks(path)
 	if err != nil {
