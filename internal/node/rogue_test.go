@@ -28,6 +28,8 @@ type mischief struct {
 	push func(wire.Push)
 	// introduce returns the whole reply to a call of version 2.
 	introduce func(context.Context) ([]byte, error)
+	// refuses picks the calls that fail.
+	refuses func(wire.Call) bool
 	// silent makes it accept every call and never reply.
 	silent bool
 	gossip func([]byte)
@@ -49,6 +51,8 @@ func (s *site) goRogue(m mischief, peers ...*site) *rogue {
 			switch c := must(codec.DecodeTrusted[wire.Call](raw)); {
 			case m.silent:
 				return nil, stall(ctx)
+			case m.refuses != nil && m.refuses(c):
+				return nil, context.DeadlineExceeded
 			case c.Version == wire.Version2 && m.introduce != nil:
 				return m.introduce(ctx)
 			case c.Ask != nil && m.ask != nil:

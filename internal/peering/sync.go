@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"msssd/internal/state"
 	"msssd/internal/wire"
 	"msssd/p2p"
@@ -71,18 +73,13 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 	}
 	x, done := p.exchangeWith(ctx, peer, wait.Stall)
 	defer done()
-	refused, err := x.takeRecords(hello.Heads)
-	if err != nil {
-		return err
+	refused, failed := x.takeRecords(hello.Heads)
+	// Even without the records: a release may follow this sync, and must not miss a veto.
+	later, err := x.fetchAllNotices(hello.Notices)
+	if failed != nil {
+		return failed
 	}
 	diverged := !p.state.View().Full.Holds(hello.Heads...)
-	var later *[]round.ID
-	if hello.Notices != nil {
-		err = x.fetchNotices(*hello.Notices)
-	}
-	if err == nil {
-		later, err = x.fetchLaterNotices()
-	}
 	// A peer on a void branch has notices by keys that are unknown here, and needs the push the most.
 	if refused = cmp.Or(refused, err); err != nil && !diverged {
 		return refused
@@ -222,6 +219,17 @@ func (x exchange) pushRecords(lacking []*board.Entry) (refused error) {
 func (x exchange) push(push wire.Push) error {
 	_, err := send[bool](x.ctx, x.Peers, x.peer, wire.Call{Push: &push})
 	return err
+}
+
+// fetchAllNotices fetches both versions side by side. Each list begins with its
+// vetoes, which must not wait for all of the other list, or fail with it.
+func (x exchange) fetchAllNotices(theirs *[]round.ID) (later *[]round.ID, err error) {
+	var first errgroup.Group
+	if theirs != nil {
+		first.Go(func() error { return x.fetchNotices(*theirs) })
+	}
+	later, err = x.fetchLaterNotices()
+	return later, cmp.Or(first.Wait(), err)
 }
 
 func (x exchange) fetchNotices(theirs []round.ID) error {

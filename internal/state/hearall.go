@@ -12,7 +12,7 @@ import (
 func (s *State) HearAll(notices []round.Notice) (news []round.Notice, err error) {
 	// Most notices are repeats, and need not wait for the lock.
 	m, now := s.View().Member(), time.Now()
-	first := slices.IndexFunc(notices, func(n round.Notice) bool { return m.Hear(n, now).Alters() })
+	first := slices.IndexFunc(notices, func(n round.Notice) bool { return s.isNews(m.Hear(n, now)) })
 	if first < 0 {
 		return nil, nil
 	}
@@ -21,7 +21,7 @@ func (s *State) HearAll(notices []round.Notice) (news []round.Notice, err error)
 	var changes []round.Change
 	for _, notice := range notices[first:] {
 		change := m.Hear(notice, now)
-		if !change.Alters() {
+		if !s.isNews(change) {
 			continue
 		}
 		if limited := s.Charge(notice, change); limited != nil {

@@ -85,14 +85,23 @@ func (s *State) Commit(changes ...round.Change) error {
 // Hear remembers a verified notice, if it is news.
 func (s *State) Hear(notice round.Notice) (round.Change, error) {
 	// Most notices are repeats, and need not wait for the lock.
-	change := s.View().Member().Hear(notice, time.Now())
-	if !change.Alters() {
-		return change, nil
+	if !s.isNews(s.View().Member().Hear(notice, time.Now())) {
+		return round.Change{}, nil
 	}
 	return s.Step(func(m round.Member, now time.Time) (round.Change, error) {
 		change := m.Hear(notice, now)
 		return change, s.Charge(notice, change)
 	})
+}
+
+// isNews reports whether hearing a notice leaves anything to store. A request that
+// is only logged comes again with every sync, and must not spend a ration each time.
+func (s *State) isNews(heard round.Change) bool {
+	if heard.Alters() || len(heard.Events) == 0 {
+		return heard.Alters()
+	}
+	logged, err := s.History(heard.Events[0].Round.String(), 1)
+	return err != nil || len(logged) == 0
 }
 
 // Notices returns what this node offers at a sync to a peer of any release.

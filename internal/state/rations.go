@@ -52,7 +52,9 @@ func (s *State) Charge(cause round.Notice, change round.Change) error {
 		return nil
 	case key.kind == round.EventVetoed && !s.View().Member().Vetoed(change.Events[0]):
 		return nil // dropping this one could let a shadow go
-	case change.Alters():
+	case change.StopsRequest():
+		return nil // so could this one, unseen by those who have it; and its request has paid
+	case change.Alters() || key.kind == round.EventRequested:
 		key.stage, key.about = cause.Stage(), cause.Topic().Kind
 		if c := s.View().Full.Charter(cause.Topic().Charter); c != nil {
 			key.safe = c.Safe

@@ -24,6 +24,7 @@ type Change struct {
 	vetoKey  vetoKey
 	pruned   []*slot
 	endorsed *endorsed // only with a slot
+	stops    bool
 }
 
 // EventKind says what happened to a round.
@@ -84,6 +85,9 @@ type storedItem struct {
 // Alters reports whether the change alters the ledger. If so, the caller must
 // let no other change in between the step and [Ledger.Apply].
 func (c Change) Alters() bool { return c.slot != nil || c.veto != nil || len(c.pruned) > 0 }
+
+// StopsRequest reports whether the change is an end that takes the place of a request.
+func (c Change) StopsRequest() bool { return c.stops }
 
 // Items returns what to store so that [LoadLedger] finds the change.
 func (c Change) Items() []Item {

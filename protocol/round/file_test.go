@@ -338,6 +338,31 @@ func TestAtTheBoundOnFilesANodeRefusesAndEvictsNothing(t *testing.T) {
 	m1.answers(ci.unseal(s.seal(prod)), "pending operator | requested")
 }
 
+func TestAtTheBoundOnFilesADelayedRequestIsStillLoggedForAVeto(t *testing.T) {
+	s := newScene(t, false)
+	prod := s.CreateSafe("prod", gt.Quorum("m1 or m2").Unattending("ci").Delayed(time.Hour))
+	ci, m1, m2 := s.node("ci"), s.node("m1"), s.node("m2")
+	junk := ci.unseal(s.seal(prod))
+	id, item := junk.SubjectID(), m2.member().Hear(junk.end(false), s.now).Items()[0].Value
+	var values [][]byte
+	for i := range round.MaxFiles {
+		values = append(values, bytes.Replace(item, id[:], fmt.Appendf(nil, "%032d", i), 1))
+	}
+	m2.ledger = gt.Must(round.LoadLedger(values))
+
+	a := ci.unseal(s.seal(prod))
+	m1.answers(a, "pending delay | requested")
+	m2.hears(a.edited(func(r *gt.Request) { r.File.ID[0]++ }).Request, "nothing")
+	heard := m2.member().Hear(a.Request, s.now)
+	gt.Equal(s, "logged", m2.commit(heard), "requested")
+	gt.Equal(s, "kept", heard.Alters(), false)
+	veto, change, err := m2.member().VetoEver(a.ID(), func(string, int) ([]round.Event, error) { return heard.Events, nil }, s.now)
+	m2.did(change, err, "vetoed")
+	m1.hears(veto, "vetoed")
+	s.pass(time.Hour)
+	m1.answers(a, "refused vetoed | refused")
+}
+
 func TestAHolderThatLacksACharterWaitsForIt(t *testing.T) {
 	s := newScene(t, false)
 	behind := sceneOf(t, s.Fork())

@@ -10,7 +10,8 @@ import (
 )
 
 // Hear says what to remember of a notice that came by gossip or sync. The
-// change is empty if the notice is known, outranked, or of no standing.
+// change is empty if the notice is known, outranked, or of no standing. It may
+// have an event and not alter the ledger, and then has it at every hearing.
 func (m Member) Hear(n Notice, now time.Time) Change { return n.heard(m, now) }
 
 func (r *Request) heard(m Member, now time.Time) Change {
@@ -20,7 +21,11 @@ func (r *Request) heard(m Member, now time.Time) Change {
 	}
 	// Only the board's rule counts here: a request that does not wait by it is
 	// nobody else's to pass on.
-	_, change, _ := m.take(r, subject, boardsRule(m.Board, subject, r.author), now)
+	_, change, why := m.take(r, subject, boardsRule(m.Board, subject, r.author), now)
+	if subject.Delay(m.Board) > 0 && m.othersMayServe(r, why, now) && !misnamed(subject) {
+		// The entry notifies the operator, and is enough to cast a veto by.
+		return Change{Events: []Event{r.event(EventRequested, "")}}
+	}
 	if !change.Alters() {
 		return change
 	}
@@ -35,12 +40,24 @@ func (r *Request) heard(m Member, now time.Time) Change {
 	return change
 }
 
+// othersMayServe reports whether what keeps a request out of this ledger may be
+// in no other. A requester can bring that about at just the member whose veto it fears.
+func (m Member) othersMayServe(r *Request, why Why, now time.Time) bool {
+	if why == Superseded { // a request that has expired is passed on to nobody
+		s := m.Ledger.slot(r.author, r.SubjectID())
+		return s.end == nil && !s.open(now)
+	}
+	return why == TooManyFiles
+}
+
 func (e *End) heard(m Member, now time.Time) Change {
 	if made := e.says.Made.time(); !e.inOrder(m.Board) && !e.inOrder(m.whole()) || now.Before(made.Add(-Slack)) || now.After(made.Add(MaxLife+Slack)) {
 		return Change{}
 	}
 	change := Change{Notices: []Notice{e}, slot: &slot{end: e}}
-	switch s := m.Ledger.slot(e.author, e.SubjectID()); {
+	s := m.Ledger.slot(e.author, e.SubjectID())
+	change.stops = s != nil && s.end == nil
+	switch {
 	case s == nil && m.Ledger.full(e.author, e.says.Topic):
 		return Change{}
 	case s == nil || s.place().compare(e.place()) < 0:

@@ -50,6 +50,7 @@ type Decision struct {
 	board   *board.Board
 	request *Request
 	shadow  contribution
+	sealed  []byte // the shadow, once it is sealed
 	veto    *Veto
 }
 
@@ -200,16 +201,23 @@ func (m Member) contribution(subject Subject, held Holding) (contribution, Why) 
 	return subject.contribution(m.Board, m.Identity, held)
 }
 
+func (d *Decision) seal() (err error) {
+	if r := d.request; d.sealed == nil {
+		d.sealed, err = keys.SealReply(r.says.ReplyKey, shadowInfo(r.id, d.member.ID()), d.shadow())
+	}
+	return err
+}
+
 // Answer seals and signs the decision. It fails only on a reply key that is
 // not a key.
 func (d Decision) Answer() (*Answer, error) {
 	r := d.request
 	says := answerContent{Round: r.id, Status: d.Status}
 	if d.Status.Kind == Released {
-		var err error
-		if says.Shadow, err = keys.SealReply(r.says.ReplyKey, shadowInfo(r.id, d.member.ID()), d.shadow()); err != nil {
+		if err := d.seal(); err != nil {
 			return nil, err
 		}
+		says.Shadow = d.sealed
 	}
 	if d.veto != nil {
 		says.Veto = d.veto.raw

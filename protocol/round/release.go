@@ -69,13 +69,18 @@ func decide(h Host, r *Request, held Holding) Decision {
 	if r.Subject(m.Board) == nil && r.Subject(m.whole()) != nil {
 		return m.Refuse(r, Pinned)
 	}
-	return m.Decide(r, held, h.Now())
+	d := m.Decide(r, held, h.Now())
+	// Only sealing shows that a reply key is one, and the log must claim no release that cannot be made.
+	if d.Status.Kind == Released && d.seal() != nil {
+		return m.Refuse(r, BadReplyKey)
+	}
+	return d
 }
 
 // unstored is what a member says instead, when a decision's change did not reach the disk.
 func (d Decision) unstored() Decision {
 	if d.Change = (Change{}); d.Status.Kind != Refused {
-		d.Status, d.shadow = refusal(Storage), nil
+		d.Status, d.shadow, d.sealed = refusal(Storage), nil, nil
 	}
 	return d
 }

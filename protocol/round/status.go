@@ -52,6 +52,7 @@ const (
 	TooMany      Why = "too-many"
 	DealerFault  Why = "dealer-fault"
 	Storage      Why = "storage"
+	BadReplyKey  Why = "bad-reply-key"
 
 	NotPermitted Why = "not-permitted"
 	Closed       Why = "closed"
@@ -87,6 +88,7 @@ var phrases = map[Why]string{
 	TooMany:      fmt.Sprintf("this requester is at the limit of %d waiting rounds", MaxWaiting),
 	DealerFault:  "its share or shadow fails the published check: the dealer is at fault",
 	Storage:      "it cannot write its audit log or read its board",
+	BadReplyKey:  "nothing can be sealed to the request's reply key",
 	NotPermitted: "the safe's terms do not allow this requester",
 	Closed:       "it says that the file's charter is closed",
 	Overtaken:    "it says that the safe has a newer charter than the one that the proposal follows",

@@ -85,7 +85,7 @@ func (p *Proposal) ask(*board.Board) requestContent {
 
 func (p *Proposal) gathering() gathering { return &endorsements{proposal: p.ID()} }
 
-// endorsement signs only when it is called, which is when the answer leaves.
+// endorsement signs only when it is called, which is once a release is decided.
 func endorsement(holder *keys.Identity, proposal SubjectID) contribution {
 	return func() []byte { return board.Endorse(holder, proposal).Signature }
 }

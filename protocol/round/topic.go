@@ -53,7 +53,9 @@ func subjectID(stage board.CID, topic Topic) SubjectID {
 // lacks it. That is enough for its name, delay and vetoes.
 func outline(b *board.Board, stage board.CID, topic Topic) Subject {
 	if topic.Kind == AboutLink {
-		return &LinkProposal{id: topic.ID}
+		if b.Whole().LastLink() != nil {
+			return &LinkProposal{id: topic.ID}
+		}
 	} else if topic != (Topic{}) {
 		if c := b.Charter(topic.Charter); c != nil {
 			if topic.Kind == AboutCharter { // a merge follows more than the one named
