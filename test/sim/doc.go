@@ -1,5 +1,7 @@
 // Package sim is a seeded simulation of the code in protocol/. It holds only tests.
 //
+// # Stages and safes
+//
 // Each seed runs a group through loss, reordering, duplication, replay,
 // partitions, restarts, full disks, clock steps, lying members and a dealer
 // that is restored from old copies. Odd seeds have safes beside the stages:
@@ -17,12 +19,26 @@
 //  6. No board takes a charter without its endorsements, and no node seals to
 //     one that it knows to be closed or followed.
 //
+// # The council
+//
+// A second scenario, with seeds and an oracle of its own, has every dealer's key
+// stolen. It writes on old copies of the board, also after it was replaced, and
+// forges links with a minority. Members propose rival councils and successions,
+// a whole council or a former one signs what it likes, and nodes sync in part,
+// restart, consent and are restored from exports. That oracle holds three invariants:
+//
+//  1. A node's chain only grows, by fully endorsed links, and each record is its dealer's.
+//  2. Nodes converge, unless one place has two fully endorsed proposals. Then those with one chain do.
+//  3. No shadow leaves that a void record forbids, unless the operator was shown that
+//     record and consented; and no endorsement without approval, or a second one unforced.
+//
 // # Commands
 //
-//	go test ./test/sim                                                     # 300 seeds, and the planted faults
+//	go test ./test/sim                                                     # both scenarios, and the planted faults
 //	go test ./test/sim -run TestSeeds -v -timeout 0 -seeds 100000          # the long run
 //	go test ./test/sim -run TestSeeds -v -first 4711 -seeds 1 -transcript  # replay one seed
 //
+// The same flags serve -run TestCouncilSeeds.
 // A seed fixes crypto/rand too, so under one Go release it replays byte for
 // byte. That source is global, so a process uses one core: for more, give
 // several processes a range each with -first.
@@ -32,7 +48,8 @@
 // The simulated nodes run the daemon's release sequence, round.Serve, but are not
 // the daemon: its storage, transport, rate limits and pins have
 // tests of their own.
-// The dealer itself is honest, and opens stages with share seeds, never by rounds.
+// The council's scenario also leaves out clocks, vetoes, epochs, and which peers a node admits.
+// In the first scenario the dealer itself is honest, and opens stages with share seeds, never by rounds.
 // When the faults stop, all clocks move to the latest time that any has shown,
 // since a round from the future outranks new ones at a member that took it.
 package sim

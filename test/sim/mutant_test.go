@@ -17,11 +17,15 @@ type mutant struct {
 	name, file, right, wrong string
 	// caught is what the failing simulation must say.
 	caught string
-	// seeds is the half of the seeds in which to look for it.
+	// seeds are the flags that choose where to look for it.
 	seeds string
 }
 
-const stageSeeds, safeSeeds = "0", "1"
+const (
+	stageSeeds   = "-run ^TestSeeds$ -first 0 -step 2"
+	safeSeeds    = "-run ^TestSeeds$ -first 1 -step 2"
+	councilSeeds = "-run ^TestCouncilSeeds$"
+)
 
 var mutants = []mutant{
 	{
@@ -49,6 +53,21 @@ var mutants = []mutant{
 		"!q.Satisfied(endorsed) {", "len(list) == 0 {",
 		"which lacks an endorsement", safeSeeds,
 	},
+	{
+		"take a rival of a link in the chain", "protocol/board/link.go",
+		"return b.links[l.Place].ID == l.ID", "return l.Place > 0 || b.links[0].ID == l.ID",
+		"holds two links for one place", councilSeeds,
+	},
+	{
+		"refuse a fork of the new dealer's as void", "protocol/board/take.go",
+		"return tenure < b.cut.tenure &&", "return b.cut.tenure > 0 && tenure == b.cut.tenure && r.body.Height <= b.Height() && r.body.Retire != nil || tenure < b.cut.tenure &&",
+		"other records count at", councilSeeds,
+	},
+	{
+		"let consent cover records that were not shown", "protocol/board/void.go",
+		"shown = append(shown, v.CID)", "shown = append(shown, b.heads...)",
+		"its operator has not consented", councilSeeds,
+	},
 }
 
 func TestBugsInTheShippedSourceAreCaught(t *testing.T) {
@@ -57,7 +76,8 @@ func TestBugsInTheShippedSourceAreCaught(t *testing.T) {
 	}
 	for _, m := range mutants {
 		t.Run(m.name, func(t *testing.T) {
-			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", m.overlay(t), "-run", "^TestSeeds$", ".", "-first", m.seeds, "-step", "2").CombinedOutput()
+			args := append([]string{"test", "-vet=off", "-overlay", m.overlay(t), "."}, strings.Fields(m.seeds)...)
+			output, err := exec.CommandContext(t.Context(), "go", args...).CombinedOutput()
 			if err == nil || !strings.Contains(string(output), m.caught) {
 				t.Errorf("the simulation ended with %v, and did not say %q:\n%s", err, m.caught, output)
 			}

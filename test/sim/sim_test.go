@@ -13,7 +13,7 @@ import (
 const defaultSeeds = 300
 
 var (
-	seeds      = flag.Int("seeds", 0, "how many seeds to run (default 300, or 30 under -short and -race)")
+	seeds      = flag.Int("seeds", 0, "how many seeds to run (default 300, and 20 of the council's; a tenth under -short and -race)")
 	first      = flag.Uint64("first", 0, "the first seed")
 	step       = flag.Uint64("step", 1, "2 runs only even seeds, or only odd ones, which have safes")
 	transcript = flag.Bool("transcript", false, "log every step")
