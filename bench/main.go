@@ -33,6 +33,7 @@ var parts = []part{
 	{"page", pageRow},
 	{"size", sizeRows},
 	{"throughput", throughputRow},
+	{"release", releaseRows},
 }
 
 func main() {

@@ -27,11 +27,7 @@ func recoverRows(l *lab) error {
 	if err != nil {
 		return err
 	}
-	version := whole(func() error {
-		_, err := l.run("", l.program, "version")
-		return err
-	})
-	t, err := medians(41, clevis, version, g.recoverAt("m1"), g.recoverAt("laptop"))
+	t, err := medians(41, clevis, l.version(), g.recoverAt("m1"), g.recoverAt("laptop"))
 	if err != nil {
 		return err
 	}
@@ -49,6 +45,13 @@ func recoverRows(l *lab) error {
 	}
 	row("the same with two members frozen", ms(t[1]), ms(t[0])+" (healthy)", ratio(t[1], t[0])+" the time", "at most 1.5×")
 	return nil
+}
+
+func (l *lab) version() job {
+	return whole(func() error {
+		_, err := l.run("", l.program, "version")
+		return err
+	})
 }
 
 func (g *group) whileFrozen(work job, names ...string) (job, error) {

@@ -32,13 +32,6 @@ func (l *lab) safeGroup() (*group, error) {
 	return g, err
 }
 
-func (g *group) command(args ...string) job {
-	return whole(func() error {
-		_, err := g.at("m1", "", args...)
-		return err
-	})
-}
-
 // safeRows times whole commands on small files.
 func safeRows(l *lab) error {
 	g, err := l.safeGroup()

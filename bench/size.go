@@ -30,19 +30,33 @@ func sizeRows(l *lab) error {
 	return nil
 }
 
-// throughputRow has 64 clients, each with its own key and host, recover without pause.
 func throughputRow(l *lab) error {
-	const requesters, duration = 64, 10 * time.Second
-	g, err := l.group(5)
+	crowd, err := l.crowd(10 * time.Second)
 	if err != nil {
 		return err
+	}
+	each, err := crowd()
+	if err != nil {
+		return err
+	}
+	row("64 requesters at once, 3 of 5", fmt.Sprintf("%.0f rounds a second", 1/each.Seconds()), "", "", "")
+	return nil
+}
+
+// crowd returns a job in which 64 clients, each with its own key and host, recover
+// without pause for a while. Its result is the time that passed for each round.
+func (l *lab) crowd(duration time.Duration) (job, error) {
+	const requesters = 64
+	g, err := l.group(5)
+	if err != nil {
+		return nil, err
 	}
 	var names []string
 	for i := range requesters {
 		names = append(names, fmt.Sprintf("c%d", i))
 	}
 	if err := errors.Join(g.addClients(names...), g.deal("key", 3, strings.Join(names, ","))); err != nil {
-		return err
+		return nil, err
 	}
 	var recoveries []func() error
 	for _, name := range names {
@@ -53,25 +67,24 @@ func throughputRow(l *lab) error {
 			return yieldsSecret(string(got.Data), err)
 		}
 		if err := recoverOnce(); err != nil { // it connects
-			return err
+			return nil, err
 		}
 		recoveries = append(recoveries, recoverOnce)
 	}
 
-	var rounds atomic.Int64
-	var running errgroup.Group
-	start := time.Now()
-	for _, recoverOnce := range recoveries {
-		running.Go(func() (err error) {
-			for ; err == nil && time.Since(start) < duration; rounds.Add(1) {
-				err = recoverOnce()
-			}
-			return err
-		})
-	}
-	if err := running.Wait(); err != nil {
-		return err
-	}
-	row("64 requesters at once, 3 of 5", fmt.Sprintf("%.0f rounds a second", float64(rounds.Load())/time.Since(start).Seconds()), "", "", "")
-	return nil
+	return func() (time.Duration, error) {
+		var rounds atomic.Int64
+		var running errgroup.Group
+		start := time.Now()
+		for _, recoverOnce := range recoveries {
+			running.Go(func() (err error) {
+				for ; err == nil && time.Since(start) < duration; rounds.Add(1) {
+					err = recoverOnce()
+				}
+				return err
+			})
+		}
+		err := running.Wait()
+		return time.Since(start) / time.Duration(rounds.Load()), err
+	}, nil
 }

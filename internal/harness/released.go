@@ -30,24 +30,32 @@ func Released(t testing.TB) string {
 }
 
 var buildRelease = sync.OnceValues(func() (string, error) {
+	program := filepath.Join(binDir, "released", "msssd")
+	return program, BuildRelease(program)
+})
+
+// BuildRelease builds the release before at program, with more variables in the environment.
+func BuildRelease(program string, env ...string) error {
 	top, err := exec.Command("git", "rev-parse", "--show-toplevel").Output()
 	if err != nil || exec.Command("git", "cat-file", "-e", releaseCommit+"^{commit}").Run() != nil {
-		return "", errNoHistory
+		return errNoHistory
 	}
 	source, err := os.MkdirTemp("", "msssd-release-")
 	if err != nil {
-		return "", err
+		return err
 	}
 	defer os.RemoveAll(source)
-	archive, program := filepath.Join(source, "release.tar"), filepath.Join(binDir, "released", "msssd")
+	archive := filepath.Join(source, "release.tar")
 	for _, step := range [][]string{
 		{"git", "-C", strings.TrimSpace(string(top)), "archive", "--output", archive, releaseCommit},
 		{"tar", "-C", source, "-xf", archive},
 		{"go", "build", "-C", source, "-buildvcs=false", "-o", program, "./cmd/msssd"},
 	} {
-		if said, err := exec.Command(step[0], step[1:]...).CombinedOutput(); err != nil {
-			return "", fmt.Errorf("%s: %w\n%s", strings.Join(step, " "), err, said)
+		cmd := exec.Command(step[0], step[1:]...)
+		cmd.Env = append(os.Environ(), env...)
+		if said, err := cmd.CombinedOutput(); err != nil {
+			return fmt.Errorf("%s: %w\n%s", strings.Join(step, " "), err, said)
 		}
 	}
-	return program, nil
-})
+	return nil
+}
