@@ -47,10 +47,11 @@ func (s *site) newestCharter() *board.Charter {
 	return s.held().Newest(must(s.held().FindSafe("prod")))[0]
 }
 
-func wantInForce(t *testing.T, change api.Change, version uint64, inForce bool, missing ...string) {
+// wantInForce expects a report on a safe's first charter alone.
+func wantInForce(t *testing.T, change api.Change, inForce bool, missing ...string) {
 	t.Helper()
-	if c := change.Charters; len(c) != 1 || c[0].Version != version || c[0].InForce != inForce || !slices.Equal(c[0].Missing, missing) {
-		t.Fatalf("the report is %+v, want version %d in force: %t, less %q", c, version, inForce, missing)
+	if c := change.Charters; len(c) != 1 || c[0].Version != 1 || c[0].InForce != inForce || !slices.Equal(c[0].Missing, missing) {
+		t.Fatalf("the report is %+v, want version 1 in force: %t, less %q", c, inForce, missing)
 	}
 }
 
@@ -76,7 +77,7 @@ func TestChangeResumesAndOutlastsOtherWrites(t *testing.T) {
 		t.Fatalf("the second command shows %+v", resumed)
 	}
 	g.deal("meanwhile", manual(2))
-	wantInForce(t, second.endorsedBy(g.m(2)).written(), 1, true)
+	wantInForce(t, second.endorsedBy(g.m(2)).written(), true)
 	g.laptop.unwraps(old).yields(old.key)
 }
 
@@ -102,11 +103,11 @@ func TestChangeAndCloseSayWhetherTheyAreInForce(t *testing.T) {
 	g := startGroup(t, 3)
 	old := g.laptop.sealKey(g.createSafe("prod", unattended("m1 or m2", "laptop")), "")
 	must(g.m(2).Pin(t.Context(), api.PinRequest{CIDs: []string{g.m(2).held().Heads()[0].String()}}))
-	wantInForce(t, g.dealer.proposes(api.SafeTerms{Unattended: &[]string{}}).endorsedBy(g.m(1)).written(), 1, false, "m2")
+	wantInForce(t, g.dealer.proposes(api.SafeTerms{Unattended: &[]string{}}).endorsedBy(g.m(1)).written(), false, "m2")
 	g.laptop.unwraps(old, "m2").yields(old.key)
 
 	must(g.m(2).Pin(t.Context(), api.PinRequest{}))
-	wantInForce(t, must(g.dealer.CloseSafe(bounded(t), api.CloseSafeRequest{Safe: "prod", Version: "1"})), 1, true)
+	wantInForce(t, must(g.dealer.CloseSafe(bounded(t), api.CloseSafeRequest{Safe: "prod", Version: "1"})), true)
 	g.laptop.unwraps(old).fails(fault.Refused, "which is closed")
 }
 

@@ -96,7 +96,7 @@ func TestSafeWithstandsAnUnattendedKey(t *testing.T) {
 		s.Body.Label = must(s.Label.Encode())
 	})).fails(fault.Unverified, "damaged or was edited")
 
-	wantInForce(t, must(g.dealer.RemoveClient(bounded(t), api.RetireRequest{Name: "laptop"})), 1, true)
+	wantInForce(t, must(g.dealer.RemoveClient(bounded(t), api.RetireRequest{Name: "laptop"})), true)
 	removed := g.laptop.command().beginUnwrap(api.UnwrapRequest{Header: own.header(), Timeout: new(500 * time.Millisecond)})
 	removed.fails(fault.NoQuorum, "got 0 shadows")
 }

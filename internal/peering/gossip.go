@@ -95,11 +95,10 @@ var errNoSubject = errors.New("the notice is about a record that this node lacks
 func (p *Peers) receiveRumour(from p2p.Key, message []byte) (news bool, err error) {
 	r, err := codec.DecodeVersioned[wire.Rumour](message, wire.Version)
 	if other, ok := errors.AsType[*codec.VersionError](err); ok && other.Got == wire.Version2 {
-		later, err := codec.DecodeTrusted[wire.Rumour2](message)
-		if err != nil || len(later.Notice) == 0 {
-			return false, nil // a later release may mean something by it
+		if later, err := codec.DecodeTrusted[wire.Rumour2](message); err == nil && len(later.Notice) > 0 {
+			return p.receiveNotice(later.Notice)
 		}
-		return p.receiveNotice(later.Notice)
+		return false, nil // a later release may mean something by it
 	}
 	switch {
 	case err != nil:

@@ -68,11 +68,11 @@ func (x exchange) handLater(notices []round.Notice) error {
 	return nil
 }
 
-func (p *Peers) serveCompare(from p2p.Key, theirs wire.Compare) (mine wire.CompareReply, _ error) {
+func (p *Peers) serveCompare(from p2p.Key, theirs wire.Compare) (mine wire.CompareReply) {
 	if ids := noticeIDs(p.openTo(from, p.state.View().LaterNotices())); wire.Digest(ids) != theirs.Notices {
 		mine.Notices = new(ids[:min(len(ids), codec.MaxItems)])
 	}
-	return mine, nil
+	return mine
 }
 
 func (p *Peers) serveFetchLater(from p2p.Key, fetch wire.Fetch) (wire.FetchReply, error) {

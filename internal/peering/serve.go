@@ -69,7 +69,7 @@ func (p *Peers) handle2(from p2p.Key, raw []byte) ([]byte, error) {
 	case c.Void != nil:
 		return wire.EncodeReply2(p.servePull(*c.Void, (*board.Board).VoidBeyond))
 	case c.Compare != nil:
-		return wire.EncodeReply2(p.serveCompare(from, *c.Compare))
+		return wire.EncodeReply2(p.serveCompare(from, *c.Compare), nil)
 	case c.Fetch != nil:
 		return wire.EncodeReply2(p.serveFetchLater(from, *c.Fetch))
 	case c.Hand != nil:

@@ -97,7 +97,7 @@ func loadList[T any](s *State, what string, read func() ([]byte, error)) (list [
 	}
 	if err != nil {
 		s.env.Log.Warn("cannot read "+what, s.env.Cause(err))
-		return nil
+		list = nil
 	}
 	return list
 }

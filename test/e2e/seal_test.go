@@ -84,7 +84,7 @@ func TestSealing(t *testing.T) {
 	g.Dealer.Do("dealer safe create manual --quorum", "m2 or m3")
 	large := noise(300 << 10)
 
-	share(t, g, "contents come back whole", func(t *testing.T, g rig.Group) {
+	share(t, g, "contents come back whole", func(_ *testing.T, g rig.Group) {
 		for _, content := range []string{"x", "\x00\r\n\xff", large[:64<<10], large} {
 			for _, flags := range []string{"", " --armor"} {
 				g.M(1).Pipe(g.M(2).Pipe(content, "seal --to auto"+flags).Exits(0).Stdout, "unseal").Prints(content)
@@ -93,7 +93,7 @@ func TestSealing(t *testing.T) {
 		g.M(1).Pipe(g.M(2).Pipe("", "seal --to auto").Exits(0, "was empty").Stdout, "unseal -").Prints("")
 	})
 
-	share(t, g, "armor as mail leaves it", func(t *testing.T, g rig.Group) {
+	share(t, g, "armor as mail leaves it", func(_ *testing.T, g rig.Group) {
 		for _, text := range mailed(g.M(2).Pipe("secret", "seal --to auto --armor").Exits(0).Stdout) {
 			g.M(1).Pipe(text, "unseal").Prints("secret")
 		}
