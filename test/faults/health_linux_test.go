@@ -2,12 +2,10 @@ package faults
 
 import (
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"testing"
 
-	"msssd/internal/harness"
 	"msssd/internal/ports"
 	"msssd/test/e2e/rig"
 )
@@ -26,18 +24,7 @@ func TestAFullDiskShowsInHealthUntilThereIsRoom(t *testing.T) {
 	m1.Configure(fmt.Sprintf("[metrics]\nlisten = %q", address))
 	hold.Release()
 	m1.Serve()
-	awaitReadiness := func(code int, text string) {
-		harness.Eventually(t, "/readyz to say "+text, func() bool {
-			response, err := http.Get("http://" + address + "/readyz")
-			if err != nil {
-				return false
-			}
-			defer response.Body.Close()
-			body, err := io.ReadAll(response.Body)
-			return err == nil && response.StatusCode == code && strings.Contains(string(body), text)
-		})
-	}
-	awaitReadiness(http.StatusOK, "ok")
+	awaitReadiness(t, address, http.StatusOK, "ok")
 
 	// The database has free pages of its own for a while, and is ready as long as they last.
 	fill()
@@ -47,13 +34,13 @@ func TestAFullDiskShowsInHealthUntilThereIsRoom(t *testing.T) {
 			t.Fatalf("recovery %d ends with %d, and the status has no warning\n%s", i, r.Code, r.Stderr)
 		}
 	}
-	awaitReadiness(http.StatusServiceUnavailable, "cannot write its audit log")
+	awaitReadiness(t, address, http.StatusServiceUnavailable, "cannot write its audit log")
 	if doctor := m1.Run("doctor").Exits(1); rig.Line(doctor.Stdout, "problem", "audit", "cannot write") == "" {
 		t.Fatalf("the doctor says:\n%s", doctor.Stdout)
 	}
 
 	makeRoom()
-	awaitReadiness(http.StatusOK, "ok")
+	awaitReadiness(t, address, http.StatusOK, "ok")
 	m1.Do("doctor")
 	m1.Run("recover ca").Prints("key")
 }
