@@ -31,6 +31,7 @@ var parts = []part{
 	{"arithmetic", arithmeticRows},
 	{"stages", stageRows},
 	{"page", pageRow},
+	{"succession", successionRows},
 	{"size", sizeRows},
 	{"throughput", throughputRow},
 	{"release", releaseRows},

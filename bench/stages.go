@@ -36,8 +36,10 @@ func (l *lab) groupWith(stages int) (*sizedGroup, error) {
 }
 
 // catchUp times m5 from its start with one stage until it holds them all.
-func (g *sizedGroup) catchUp() (time.Duration, error) {
-	if err := errors.Join(g.testnet("stop", "m5"), os.WriteFile(g.home("m5").BoardPath(), g.oldBoard, 0o600)); err != nil {
+func (g *sizedGroup) catchUp() (time.Duration, error) { return g.catchUpFrom(g.oldBoard) }
+
+func (g *sizedGroup) catchUpFrom(oldBoard []byte) (time.Duration, error) {
+	if err := errors.Join(g.testnet("stop", "m5"), os.WriteFile(g.home("m5").BoardPath(), oldBoard, 0o600)); err != nil {
 		return 0, err
 	}
 	return whole(func() error {
