@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -299,6 +300,30 @@ func TestNodesOnTwoChainsReportItAndSyncTheRestOnce(t *testing.T) {
 	wantFault(t, err, fault.Input, "another history")
 	if m2.restoreFrom(m1.boardFile()).command(); !m2.hasDealer(right) || strings.Contains(m2.statusWarnings(), "another history") {
 		t.Errorf("the restore left it warning: %s", m2.statusWarnings())
+	}
+}
+
+func TestSpareRecordsOfASuccessionFailNoSync(t *testing.T) {
+	t.Parallel()
+	g := foundGroup(t, 5)
+	m1, m2, heir := g.m(1).command(), g.m(2).command(), newSite(t, "heir")
+	g.seatCouncil("3 of (m1, m2, m3, m4, m5)")
+	draft := must(council.Appoint(m1.held(), m1.self.ID(), heir.ownCard(), m1.held().Heads(), time.Now()))
+	// Each set of endorsers makes another record.
+	for j := 2; j <= 5; j++ {
+		must(m1.state.Receive([][]byte{signedLink(draft, m1, m1, g.m(j), g.m(2+(j-1)%4)).Bytes()}))
+		must(m2.state.Receive([][]byte{signedLink(draft, m1, slices.Delete(slices.Clone(g.members), j-1, j)...).Bytes()}))
+	}
+	m2.carryTo(m1)
+	counts := m2.tap(m1)
+	check(t, m1.syncsWith(m2))
+	check(t, m1.syncsWith(m2))
+	counts.want(t, 4, 8)
+
+	next := signOn(m2.held(), heir.self, board.Body{Client: &board.ClientOp{Card: newSite(t, "new").ownCard().Bytes()}})
+	must(m2.state.Receive([][]byte{next.Bytes()}))
+	if check(t, m1.syncsWith(m2)); !m1.held().Holds(next.CID()) {
+		t.Error("it lacks the record that builds on the other's")
 	}
 }
 

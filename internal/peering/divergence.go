@@ -22,6 +22,9 @@ type divergence struct {
 	under refusalGround
 	// tips are the latest refused records, and common the held ones that any of them builds on.
 	tips, common []board.CID
+	// repeats are spare records of a succession that this node has. They are no
+	// loss, and stay out of tips, since a later record may need them.
+	repeats []board.CID
 	// rival is a link of another chain among them, or nil.
 	rival *board.CID
 	// pushed sums up both nodes' heads at the last push to a rival chain, and refusal is what came of it.
@@ -51,8 +54,13 @@ func (p *Peers) divergence(key p2p.Key, change func(*divergence)) divergence {
 
 // explains reports whether each of a peer's heads is held, or was refused.
 func (d divergence) explains(b *board.Board, heads []board.CID) bool {
-	refused := setOf(d.tips)
+	refused := setOf(slices.Concat(d.tips, d.repeats))
 	return !slices.ContainsFunc(heads, func(id board.CID) bool { return !b.Holds(id) && !refused[id] })
+}
+
+// holdsAllOf reports whether this node has all that counts at a peer with these heads.
+func (p *Peers) holdsAllOf(key p2p.Key, heads []board.CID) bool {
+	return divergence{repeats: p.divergence(key, nil).repeats}.explains(p.state.View().Full, heads)
 }
 
 // setAside remembers the refusals that come of a divergence, and returns the first of the others.
@@ -61,6 +69,8 @@ func (d *divergence) setAside(b *board.Board, refused []error) (invalid error) {
 	for _, err := range refused {
 		r, _ := errors.AsType[*board.Refusal](err)
 		switch {
+		case errors.Is(err, board.ErrRepeat):
+			d.repeats = latest(append(slices.Clip(d.repeats), r.Record))
 		case errors.Is(err, board.ErrOtherChain):
 			d.rival = &r.Record
 		case errors.Is(err, board.ErrVoid), errors.Is(err, board.ErrOrphan) && len(tips) > 0:
@@ -68,8 +78,9 @@ func (d *divergence) setAside(b *board.Board, refused []error) (invalid error) {
 			invalid = cmp.Or(invalid, state.Invalid(err))
 			continue
 		}
-		parents := setOf(r.Parents)
-		tips = latest(append(slices.DeleteFunc(tips, func(id board.CID) bool { return parents[id] || id == r.Record }), r.Record))
+		if parents := setOf(r.Parents); !errors.Is(err, board.ErrRepeat) {
+			tips = latest(append(slices.DeleteFunc(tips, func(id board.CID) bool { return parents[id] || id == r.Record }), r.Record))
+		}
 		for _, id := range r.Parents {
 			if b.Holds(id) && !slices.Contains(common, id) {
 				common = latest(append(common, id))
@@ -85,9 +96,8 @@ func latest(ids []board.CID) []board.CID { return ids[max(0, len(ids)-maxDiverge
 // takeRecords gets what a peer with these heads holds, as far as this node takes it.
 // A failure that leaves the rest of the sync worth doing is returned as refused.
 func (x exchange) takeRecords(heads []board.CID) (refused, err error) {
-	holdsAll := func() bool { return x.state.View().Full.Holds(heads...) }
 	d := x.divergence(x.peer, func(d *divergence) {
-		if holdsAll() {
+		if x.state.View().Full.Holds(heads...) {
 			*d = divergence{under: d.under}
 		}
 	})
@@ -96,7 +106,7 @@ func (x exchange) takeRecords(heads []board.CID) (refused, err error) {
 		case state.IsInvalid(refused):
 		case refused != nil:
 			return nil, refused
-		case !holdsAll() && len(x.divergence(x.peer, nil).tips) == 0:
+		case !x.holdsAllOf(x.peer, heads) && len(x.divergence(x.peer, nil).tips) == 0:
 			return nil, errors.New("it withheld records that it claims to have")
 		}
 	} else if d.rival != nil {
@@ -131,7 +141,7 @@ func (p *Peers) lackingAt(key p2p.Key, heads []board.CID) []*board.Entry {
 // receive stores a peer's records that count. An error that IsInvalid is about one of the others.
 func (p *Peers) receive(from p2p.Key, raws [][]byte) ([][]byte, error) {
 	added, refused, err := p.state.ReceiveFrom(state.Source{Name: p.nameOf(from)}, raws)
-	if err == nil && len(refused) > 0 {
+	if refused = slices.DeleteFunc(refused, state.IsRepeat); err == nil && len(refused) > 0 {
 		err = state.Invalid(refused[0])
 	}
 	return added, err

@@ -79,7 +79,7 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 	if failed != nil {
 		return failed
 	}
-	diverged := !p.state.View().Full.Holds(hello.Heads...)
+	diverged := !p.holdsAllOf(peer, hello.Heads)
 	// A peer on a void branch has notices by keys that are unknown here, and needs the push the most.
 	if refused = cmp.Or(refused, err); err != nil && !diverged {
 		return refused

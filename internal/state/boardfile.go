@@ -64,6 +64,9 @@ func Assemble(raws [][]byte) (Whole, error) {
 	return Whole{intake.Board, byCID(raws)}, err
 }
 
+// IsRepeat reports whether a refused record only repeats a succession, so that nothing is lost.
+func IsRepeat(err error) bool { return errors.Is(err, board.ErrRepeat) }
+
 func isOtherChain(err error) bool { return errors.Is(err, board.ErrOtherChain) }
 
 // recordFault gives the exit code of a record that came in a file and is refused.
@@ -101,6 +104,7 @@ func (s *State) takeFile(raws [][]byte) ([][]byte, error) {
 	defer s.boardMu.Unlock()
 	v := s.View()
 	intake := v.Full.Take(raws)
+	intake.Refused = slices.DeleteFunc(intake.Refused, IsRepeat)
 	if i := slices.IndexFunc(intake.Refused, isOtherChain); i >= 0 {
 		s.noteRefusedLinks(intake.Refused, "a file")
 		return nil, Invalid(fault.Because(reason.OtherChain, api.Fields{}, "%w", intake.Refused[i]))
