@@ -35,3 +35,19 @@ func TestABatchDecidesExactlyItsRoundsAndNoProposal(t *testing.T) {
 	b.decide(approving(roundA, roundC)).is(http.StatusConflict, "decided alone")
 	b.decided(`approve a, passkey "phone"`, `approve b, passkey "phone"`)
 }
+
+func TestABatchSaysWhatItCouldNotDecide(t *testing.T) {
+	b := signedIn(t)
+	b.decide(approving(roundC, roundA)).is(http.StatusOK, "You approved 1 request.", "1 of the 2 could not be decided", "no longer waiting")
+	b.node.requests = nil
+	b.decide(approving(roundA, roundB)).is(http.StatusConflict, "no longer waiting")
+	b.decided(`approve a, passkey "phone"`)
+}
+
+func TestThePageOffersNoEndorsementThatCouldSplitTheGroup(t *testing.T) {
+	b, link := signedIn(t), &api.LinkProposal{}
+	b.node.requests[0].Proposal = &api.Proposal{ID: roundC, Council: link}
+	b.get("/request/"+roundA).is(http.StatusOK, `value="approve"`)
+	link.Rival = roundB
+	b.get("/request/"+roundA).is(http.StatusOK, "splits in two", `value="deny"`).lacks(`value="approve"`)
+}

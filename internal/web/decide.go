@@ -104,48 +104,5 @@ func (p *page) finishDecision(w http.ResponseWriter, r *http.Request, s session)
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, outcome{append([]string{done}, warnings.all()...)})
-}
-
-// carryOut returns what it did, in words.
-func (p *page) carryOut(ctx context.Context, d decision) (string, error) {
-	if d.Action == veto || d.Action == lift {
-		cast, err := p.node.Veto(ctx, api.VetoRequest{ID: d.Rounds[0], Lift: d.Action == lift})
-		done := map[action]string{veto: "Your veto is in force.", lift: "You lifted your veto."}[d.Action]
-		if cast.Spread != nil && len(cast.Spread.Missing) > 0 {
-			done += " It has not reached " + spokenList(cast.Spread.Missing) + " yet, and counts there only once it has."
-		}
-		return done, err
-	}
-	decide, done := p.node.Approve, "You approved "
-	if d.Action == deny {
-		decide, done = p.node.Deny, "You denied "
-	}
-	if len(d.Rounds) == 1 {
-		_, err := decide(ctx, api.RoundRef{ID: d.Rounds[0], Proposal: d.Proposal, Consent: d.Consent})
-		return done + "the request.", err
-	}
-	requests, err := p.node.Requests(ctx, local)
-	if err != nil {
-		return "", err
-	}
-	waiting := map[string]api.Request{}
-	for _, r := range requests {
-		waiting[r.ID] = r
-	}
-	if slices.ContainsFunc(d.Rounds, func(id string) bool { return waiting[id].Proposal != nil }) {
-		return "", refusal{http.StatusConflict, "A proposal is always decided alone. Nothing was changed."}
-	}
-	decided := 0
-	for _, id := range d.Rounds {
-		if _, waits := waiting[id]; waits {
-			if _, err := decide(ctx, api.RoundRef{ID: id}); err == nil {
-				decided++
-			}
-		}
-	}
-	if done += count(decided, "request", "requests") + "."; decided < len(d.Rounds) {
-		done += fmt.Sprintf(" The other %d could not be decided.", len(d.Rounds)-decided)
-	}
-	return done, nil
+	return writeJSON(w, outcome{append(done, warnings.all()...)})
 }

@@ -16,11 +16,12 @@ const (
 	guardedShown  = 200
 )
 
-// guarded is a stage, or a safe's open charter.
+// guarded is a stage, a safe's open charter, or the council.
 type guarded struct {
 	api.Drill
-	Quorum string
-	Label  label
+	Quorum  string
+	Label   label
+	Council bool
 }
 
 type groupBody struct {
@@ -31,7 +32,7 @@ type groupBody struct {
 	Unchecked string
 }
 
-func (p *page) group(ctx context.Context, _ *http.Request, o overview) (screen, error) {
+func (p *page) group(ctx context.Context, _ *http.Request, _ overview) (screen, error) {
 	safes, err := p.node.Safes(ctx, local)
 	if err != nil {
 		return screen{}, err
@@ -42,17 +43,24 @@ func (p *page) group(ctx context.Context, _ *http.Request, o overview) (screen, 
 			quorums[c.ID] = c.Quorum
 		}
 	}
-	body := groupBody{Status: o.status}
+	var body groupBody
 	drills, err := p.node.Drill(ctx, api.DrillRequest{Timeout: drillPatience})
 	if err != nil {
 		body.Unchecked = forOperator(err).Error()
+	}
+	// Only now, since a node with no daemon has reached nobody before.
+	if body.Status, err = p.node.Status(ctx, local); err != nil {
+		return screen{}, err
 	}
 	// Those nearest to being locked come first, so that a long list hides none of them.
 	slices.SortStableFunc(drills, func(a, b api.Drill) int { return cmp.Compare(a.Margin, b.Margin) })
 	body.Beyond = max(0, len(drills)-guardedShown)
 	for _, d := range drills[:len(drills)-body.Beyond] {
 		quorum := cmp.Or(quorums[d.Charter], fmt.Sprintf("any %d of %d members", d.Threshold, len(d.Members)))
-		body.Guarded = append(body.Guarded, guarded{d, quorum, marginLabel(d.Margin)})
+		if d.Stage == councilName {
+			quorum = body.Council
+		}
+		body.Guarded = append(body.Guarded, guarded{d, quorum, marginLabel(d.Margin), d.Stage == councilName})
 	}
 	return screen{Template: "group", Title: "Group", Tab: "group", Body: body}, nil
 }

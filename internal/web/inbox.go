@@ -27,10 +27,11 @@ type inboxBody struct {
 	Yours, Others []entry
 	Vetoes        []api.Veto
 	Warnings      int
+	NoDaemon      bool
 }
 
 func (p *page) inbox(_ context.Context, _ *http.Request, o overview) (screen, error) {
-	body := inboxBody{Vetoes: o.vetoes, Warnings: len(o.status.Problems)}
+	body := inboxBody{Vetoes: o.vetoes, Warnings: len(o.status.Problems), NoDaemon: o.status.PID == 0}
 	for _, e := range entries(o.requests, time.Now()) {
 		if e.CanApprove {
 			body.Yours = append(body.Yours, e)

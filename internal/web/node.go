@@ -39,7 +39,8 @@ func (p *page) overview(ctx context.Context) (o overview, err error) {
 	if o.status, err = p.node.Status(ctx, local); err != nil {
 		return o, err
 	}
-	if o.requests, err = p.node.Requests(ctx, local); err != nil {
+	// With no daemon, only a sync brings news of a request.
+	if o.requests, err = p.node.Requests(ctx, api.Query{Local: o.status.PID != 0}); err != nil {
 		return o, err
 	}
 	o.vetoes, err = p.node.Vetoes(ctx, api.None{})

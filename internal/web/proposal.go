@@ -52,7 +52,7 @@ func compareTerms(change api.SafeChange) *termsChange {
 func spokenNames(names []string) string {
 	spoken := make([]string, len(names))
 	for i, name := range names {
-		spoken[i] = cmp.Or(map[string]string{"@holders": "the holders", "@owner": "each file's owners"}[name], name)
+		spoken[i] = spokenName(name)
 	}
 	return spokenList(spoken)
 }

@@ -22,7 +22,7 @@ var templates = sync.OnceValues(parseTemplates)
 func parseTemplates() (*template.Template, error) {
 	return template.New("").Funcs(template.FuncMap{
 		"short": api.ShortID, "key": spacedKey, "list": spokenList, "count": count, "span": spokenSeconds, "sentence": sentence,
-		"words": text.Escape, "event": spokenEvent,
+		"words": text.Escape, "event": spokenEvent, "name": spokenName,
 	}).ParseFS(files, "templates/*.html")
 }
 

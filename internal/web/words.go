@@ -41,6 +41,13 @@ func spokenSeconds(seconds int64) string {
 	return spokenList(parts)
 }
 
+// councilName stands where a stage's name does, in what is about the council.
+const councilName = "@council"
+
+func spokenName(name string) string {
+	return cmp.Or(map[string]string{councilName: "the council", "@holders": "the holders", "@owner": "each file's owners"}[name], name)
+}
+
 func spokenEvent(event string) string {
 	return cmp.Or(map[string]string{
 		"requested": "Asked", "approved": "Approved", "denied": "Denied", "refused": "Refused", "vetoed": "Vetoed",

@@ -39,6 +39,7 @@ func TestThePageInABrowser(t *testing.T) {
 	v.vetoesAndLifts()
 	v.approvesExactlyTheBatchShown()
 	v.endorsesASafesNewTerms()
+	v.endorsesASuccession()
 	v.looksBack()
 	v.losesTheMemberAndThenThePasskey()
 	v.decidesAtTheMachine()
@@ -162,7 +163,8 @@ func (v visit) approvesExactlyTheBatchShown() {
 	v.shows("This has changed")
 	v.hides("prod/late")
 	v.inspect("batch-changed")
-	v.press("Approve all 3", "You approved 3 requests.", "prod/late")
+	v.press("Approve all 3", "You approved 3 requests.", "Waiting for you", "prod/late")
+	v.hides("Your decision")
 	v.inspect("batch-decided")
 	v.audited("approved", "prod/", 3)
 	v.pending(v.M(1), "prod/late", 1)
@@ -179,8 +181,29 @@ func (v visit) endorsesASafesNewTerms() {
 	v.phone("light")
 	v.press("Approve", "You approved the request.")
 	v.M(2).Do("approve --yes", request.ID)
-	if ended := change.Wait(); ended.Code != 0 {
-		v.browser.t.Fatalf("the change failed: %s", ended.Stderr)
+	v.succeeds(change)
+}
+
+func (v visit) endorsesASuccession() {
+	v.Dealer.Deal("x", "spare --threshold 2 --allow deploy") // for later, while this dealer still can
+	v.Dealer.Do("dealer council set --quorum", "2 of (m1, m2, m3)")
+	cut := v.Dealer.Status().Heads[0]
+	v.Dealer.Do("dealer revoke root-ca")
+	heir := v.Init("heir")
+	appointing := v.M(2).Start("council appoint --yes --after "+cut, heir.Card(), "--reason", "The dealer's laptop was stolen")
+	v.open(v.url)
+	v.press("to replace the dealer", "heir", "for good", "would no longer count", "would bring back", "root-ca")
+	v.inspect("succession")
+	v.press("Approve", "You approved the request.")
+	v.succeeds(appointing)
+	v.audited("approved", "@council", 1)
+	v.M(1).Run("council accept").Prints("There is nothing to accept.\n") // the page's approval was the consent
+}
+
+func (v visit) succeeds(p *rig.Process) {
+	v.browser.t.Helper()
+	if ended := p.Wait(); ended.Code != 0 {
+		v.browser.t.Fatalf("exit code %d: %s", ended.Code, ended.Stderr)
 	}
 }
 
@@ -198,7 +221,7 @@ func (v visit) looksBack() {
 	v.inspect("history-empty")
 
 	v.Testnet("stop m4")
-	v.press("Group", "Not reachable", "any 2 of 4 members", "1 to spare", "2 of (m1, m2, m3)")
+	v.press("Group", "Not reachable", "any 2 of 4 members", "1 to spare", "2 of (m1, m2, m3)", "The council")
 	v.inspect("group")
 }
 
@@ -217,9 +240,7 @@ func (v visit) losesTheMemberAndThenThePasskey() {
 }
 
 func (v visit) decidesAtTheMachine() {
-	served := v.M(3).Start("web open")
-	var link string
-	harness.Eventually(v.browser.t, "the link", func() bool { link = strings.TrimSpace(served.Output()); return link != "" })
+	link := v.localLink(v.M(3))
 	v.desktop("light")
 	v.open(link, "Waiting for you")
 	v.inspect("local-inbox")
@@ -228,4 +249,16 @@ func (v visit) decidesAtTheMachine() {
 	v.pending(v.M(3), "break-glass", 0)
 	v.open(link, "already used")
 	v.inspect("local-link-used")
+
+	// m4 has no daemon, and was down when this was asked.
+	v.requester.Start("recover spare --reason", "while m4 was away")
+	v.pending(v.M(3), "spare", 1)
+	v.open(v.localLink(v.M(4)), "not running", "while m4 was away")
+	v.inspect("local-no-daemon")
+}
+
+func (v visit) localLink(member rig.Node) (link string) {
+	served := member.Start("web open")
+	harness.Eventually(v.browser.t, "the link", func() bool { link = strings.TrimSpace(served.Output()); return link != "" })
+	return link
 }

@@ -61,6 +61,8 @@ const actions = {
     if (form.dataset.round) decision.rounds = [form.dataset.round];
     const options = await post("/decide/begin", { decision });
     const { notes } = await post("/decide", { decision, credential: options ? await usePasskey("get", options) : undefined });
+    // Staying would put a button for later requests where the finger still is.
+    if (form.dataset.then) history.replaceState(null, "", base + form.dataset.then);
     await refresh(true);
     byID("notes").replaceChildren(...notes.map((text, i) =>
       Object.assign(document.createElement("p"), { className: i ? "note urgent" : "note good", textContent: text })));
