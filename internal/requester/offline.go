@@ -46,21 +46,30 @@ func (o Operations) OfflineRequest(ctx context.Context, req api.RecoverRequest) 
 
 // carry opens or resumes a round, and adds it to a request that goes by hand.
 func (q *Requester) carry(ctx context.Context, g goal, opts options, request *api.OfflineRequest) error {
-	opts.keep = true
-	c, err := q.newCollection(ctx, g, opts)
+	c, err := q.keepRound(ctx, g, opts, true)
 	if err != nil {
 		return err
-	}
-	if c.unsaved == nil {
-		c.unsaved = q.markCarried(c.ownRound)
-	}
-	q.giveBack(false, c.ownRound)
-	if c.unsaved != nil {
-		return fmt.Errorf("cannot keep the key that opens the answers: %w", c.unsaved)
 	}
 	request.Rounds = append(request.Rounds, c.progress())
 	request.Text += carried.RequestText(q.state.View().Board, c.request, c.subject.Name())
 	return nil
+}
+
+// keepRound opens or resumes a round that outlives the command, and asks nobody.
+func (q *Requester) keepRound(ctx context.Context, g goal, opts options, byHand bool) (*collection, error) {
+	opts.keep = true
+	c, err := q.newCollection(ctx, g, opts)
+	if err != nil {
+		return nil, err
+	}
+	if byHand && c.unsaved == nil {
+		c.unsaved = q.markCarried(c.ownRound)
+	}
+	q.giveBack(false, c.ownRound)
+	if c.unsaved != nil {
+		return nil, fmt.Errorf("cannot keep the key that opens the answers: %w", c.unsaved)
+	}
+	return c, nil
 }
 
 // carriedAnswer is an answer that came by hand.

@@ -23,7 +23,29 @@ func (q *Requester) Endorse(ctx context.Context, proposal round.Subject, why str
 	if err != nil {
 		return nil, nil, err
 	}
-	c, err := q.collect(ctx, proposalGoal{proposal, q.state}, opts)
+	return q.endorse(ctx, proposalGoal{proposal, q.state}, opts)
+}
+
+// EndorseOnceOpen is [Requester.Endorse], but calls opened when the round is stored and before it waits.
+func (q *Requester) EndorseOnceOpen(ctx context.Context, proposal round.Subject, why string, timeout *time.Duration, opened func() error) (_ []board.Endorsement, done func(finished bool), _ error) {
+	opts, err := q.propose(ctx, proposal, why, timeout)
+	if err != nil {
+		return nil, nil, err
+	}
+	g := proposalGoal{proposal, q.state}
+	c, err := q.keepRound(ctx, g, opts, false)
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := opened(); err != nil {
+		return nil, nil, err
+	}
+	opts.begun = map[round.ID]bool{c.request.ID(): !c.resumed}
+	return q.endorse(ctx, g, opts)
+}
+
+func (q *Requester) endorse(ctx context.Context, g proposalGoal, opts options) (_ []board.Endorsement, done func(finished bool), _ error) {
+	c, err := q.collect(ctx, g, opts)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -107,19 +107,25 @@ func (o Operations) Appoint(ctx context.Context, req api.AppointRequest) (api.Li
 	if err := v.Ledger.CheckRival(draft); err != nil && !req.Force {
 		return api.LinkChange{}, err
 	}
-	text, err := o.requester.ProposeByHand(ctx, subject, req.Reason)
-	for _, request := range o.requester.OpenRounds() {
-		if err == nil && request.SubjectID() == subject.ID() {
-			err = o.member.Endorse(ctx, request, req.Consent, req.Force)
+	endorseOwn := func() error {
+		for _, request := range o.requester.OpenRounds() {
+			if request.SubjectID() == subject.ID() {
+				return o.member.Endorse(ctx, request, req.Consent, req.Force)
+			}
 		}
+		return nil
 	}
-	switch {
-	case err != nil:
+	if !req.Offline || draft.Endorsers.Quorum().Satisfied(func(id keys.ID) bool { return id == o.env.ID() }) {
+		return o.gather(ctx, draft, req.Reason, req.Timeout, req.Offline, endorseOwn)
+	}
+	text, err := o.requester.ProposeByHand(ctx, subject, req.Reason)
+	if err == nil {
+		err = endorseOwn()
+	}
+	if err != nil {
 		return api.LinkChange{}, err
-	case req.Offline && !draft.Endorsers.Quorum().Satisfied(func(id keys.ID) bool { return id == o.env.ID() }):
-		return o.byHand(draft, text), nil
 	}
-	return o.gather(ctx, draft, req.Reason, req.Timeout, req.Offline)
+	return o.byHand(draft, text), nil
 }
 
 func readDraft(b *board.Board, raw []byte) (*board.Draft, error) {

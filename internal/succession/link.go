@@ -36,10 +36,10 @@ func (o Operations) byHand(draft *board.Draft, request api.OfflineRequest) api.L
 	return api.LinkChange{Link: describe.Draft(o.state.View().Full, draft), Request: &request}
 }
 
-// gather waits for the council's endorsements, stores the link and hands it on.
-func (o Operations) gather(ctx context.Context, draft *board.Draft, why string, timeout *time.Duration, offline bool) (api.LinkChange, error) {
+// gather opens the round and calls opened. Then it waits for the council's endorsements, stores the link and hands it on.
+func (o Operations) gather(ctx context.Context, draft *board.Draft, why string, timeout *time.Duration, offline bool, opened func() error) (api.LinkChange, error) {
 	subject := round.LinkProposalOf(draft)
-	endorsements, done, err := o.requester.Endorse(ctx, subject, why, timeout)
+	endorsements, done, err := o.requester.EndorseOnceOpen(ctx, subject, why, timeout, opened)
 	if err == nil {
 		err = o.store(draft, endorsements)
 		done(err == nil)

@@ -46,16 +46,15 @@ func (o Operations) SetCouncil(ctx context.Context, req api.SetCouncilRequest) (
 	}
 
 	draft = o.sameCouncil(ctx, draft)
+	if !req.Offline {
+		// The round can wait for days. What is written meanwhile stands beside the link, and the two merge.
+		return o.gather(ctx, draft, setReason, req.Timeout, false, func() error { leave(); return nil })
+	}
 	text, err := o.requester.ProposeByHand(ctx, round.LinkProposalOf(draft), setReason)
-	// The round can wait for days. What is written meanwhile stands beside the link, and the two merge.
-	leave()
 	if err != nil {
 		return api.LinkChange{}, err
 	}
-	if req.Offline {
-		return o.byHand(draft, text), nil
-	}
-	return o.gather(ctx, draft, setReason, req.Timeout, false)
+	return o.byHand(draft, text), nil
 }
 
 func lastCouncil(b *board.Board) (last *board.Link) {

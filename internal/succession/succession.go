@@ -19,8 +19,8 @@ import (
 
 // Requester runs the round in which the council endorses a link.
 type Requester interface {
-	// Endorse gets enough endorsements. On success the caller must call done.
-	Endorse(ctx context.Context, proposal round.Subject, why string, timeout *time.Duration) (_ []board.Endorsement, done func(finished bool), _ error)
+	// EndorseOnceOpen opens the round, calls opened, and gets enough endorsements. On success the caller must call done.
+	EndorseOnceOpen(ctx context.Context, proposal round.Subject, why string, timeout *time.Duration, opened func() error) (_ []board.Endorsement, done func(finished bool), _ error)
 	// ProposeByHand opens or resumes that round and asks nobody, and EndorsedByHand counts the answers that people carry.
 	ProposeByHand(ctx context.Context, proposal round.Subject, why string) (api.OfflineRequest, error)
 	EndorsedByHand(ctx context.Context, answers []api.File) (proposal round.Subject, _ []board.Endorsement, done func(finished bool), _ error)

@@ -121,6 +121,9 @@ func TestRecipeLostDealer(t *testing.T) {
 		says(t, r.do(member, "approve", "--yes"), "voids no record")
 	}
 	done := succeeded(t, appointing)
+	for _, untrue := range []string{"offline request", "(resumed)"} {
+		equal(t, "what a first run by the network says of "+untrue, rig.Line(done.Stderr, untrue), "")
+	}
 	says(t, done, "Held by m1, m2, m3, m4, m5.")
 	says(t, done, "Not yet known to be held by laptop.")
 	says(t, done, "Yet to consent: m4, m5.")
