@@ -77,7 +77,7 @@ only if none of the records shown was the true dealer's wish.`,
 			if void.Succession == nil || void.Settled {
 				return a.report(void, func() { a.sayf("There is nothing to accept.") })
 			}
-			a.notef("The council has made %s the dealer, as %s proposed.", dealerOf(*void.Succession), void.Succession.Proposer)
+			a.notef("As %s proposed, the council has appointed the dealer %s.", void.Succession.Proposer, dealerOf(*void.Succession))
 			printReview(a.stderr, void.Review, whole)
 			if err := a.confirm(cmd.Context(), yes, "Accept that?"); err != nil {
 				return err

@@ -81,8 +81,8 @@ func printSafeChange(w io.Writer, change api.SafeChange) {
 	writeLine(w, "")
 	keys.print(w)
 	writeLine(w, "")
-	writeLine(w, "  The new quorum will govern old files too. They still open with their old quorum, but the")
-	writeLine(w, "  new terms say who may ask for them, and the new holders alone can change those terms again.")
+	writeLine(w, "  The new terms will govern old files too: they say who may ask for those, and the new holders")
+	writeLine(w, "  alone can change them again. An old file still opens with the quorum that it was sealed under.")
 	writeLine(w, "  An endorsement never expires. Check each flagged key id with its owner.")
 }
 

@@ -26,6 +26,8 @@ func arguments(least, most int) cobra.PositionalArgs {
 			return fmt.Errorf("missing argument; usage: %s", cmd.UseLine())
 		case len(args) > 0 && most == 0 && cmd.HasSubCommands():
 			return unknownCommand(cmd, args[0])
+		case len(args) > most && most >= 0 && cmd.Flags().Changed("quorum"):
+			return fmt.Errorf("too many arguments; a quorum needs straight quotes around it, as in --quorum \"2 of (m1, m2, m3)\"; usage: %s", cmd.UseLine())
 		case len(args) > most && most >= 0:
 			return fmt.Errorf("too many arguments; usage: %s", cmd.UseLine())
 		}

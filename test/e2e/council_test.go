@@ -19,6 +19,7 @@ func TestCouncilCommands(t *testing.T) {
 	says(t, g.M(1).Do("council"), "no council", "msssd dealer council set")
 	says(t, g.M(1).Do("council accept"), "nothing to accept")
 	fails(t, g.Dealer.Run("dealer council set"), badInput, "--quorum")
+	fails(t, g.Dealer.Run("dealer council set --quorum “2 of m1 m2”"), badInput, "straight quotes")
 	says(t, g.Dealer.Do("dealer council set --quorum", "m1 and m2 and m3"), "warning", "if one member of this council is lost")
 
 	shown := harness.JSON[map[string]json.RawMessage](g.M(3).Run("council --json"))

@@ -8,8 +8,10 @@ import (
 // charterRow words the problems of the rules of charters.
 func charterRow(r api.Reason) row {
 	switch r {
-	case api.NoSuchSafe, api.SafeClosed:
+	case api.NoSuchSafe:
 		return row{next: "; `msssd safes` lists those there are"}
+	case api.SafeClosed:
+		return row{next: "; `msssd board log` shows when, and its files open only under `msssd board pin` from before that"}
 	case reason.TwoNewest:
 		return row{next: "; the dealer joins them with `msssd dealer safe change {stage}`, once the holders know where each came from"}
 	case reason.CharterShort:
