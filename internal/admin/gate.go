@@ -17,7 +17,7 @@ import (
 // record of a new kind waits until every member was last seen to understand it.
 // unseenOK is the operator's word for the members that were never seen.
 func Gate(v *state.View, operation board.Operation, unseenOK bool) (warnings []error, err error) {
-	if state.FirstRelease().Understands(operation) || slices.ContainsFunc(v.Full.Entries(), func(e *board.Entry) bool { return e.Operation() == operation }) {
+	if state.FirstRelease().Understands(operation) || slices.ContainsFunc(v.Full.Beyond(nil), func(e *board.Entry) bool { return e.Operation() == operation }) {
 		return nil, nil
 	}
 	old, unseen := lagging(v, board.Member, operation)

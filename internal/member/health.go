@@ -23,6 +23,9 @@ func (m *Member) unfit(v *state.View) (warnings []error) {
 	if err := m.state.AuditFault(); err != nil {
 		warnings = append(warnings, fault.Because(reason.AuditUnwritable, api.Fields{}, "this member cannot write its audit log, so it releases nothing: %w", err))
 	}
+	if v.Behind() {
+		warnings = append(warnings, fault.Because(reason.BoardUnwritable, api.Fields{}, "this member could not store new records, so it releases nothing until a sync brings them again"))
+	}
 	for _, rule := range v.Config.Policy {
 		if time.Duration(rule.MinDelay) >= round.MaxLife {
 			warnings = append(warnings, fault.Because(reason.EndlessDelay, api.Fields{},

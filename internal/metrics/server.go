@@ -126,6 +126,8 @@ func (opts Options) ready(ctx context.Context) error {
 		return errors.New("this member releases nothing until its operator consents to a succession")
 	case has(api.BadShare):
 		return errors.New("this member's share fails its check")
+	case has(reason.BoardUnwritable):
+		return errors.New("this member could not store new records")
 	case has(reason.AuditUnwritable):
 		return errors.New("this member cannot write its audit log")
 	}

@@ -4,6 +4,7 @@ import "msssd/api"
 
 // What keeps a member from serving, and what a node cannot be sure of.
 const (
+	BoardUnwritable  api.Reason = "board-unwritable"
 	AuditUnwritable  api.Reason = "audit-unwritable"
 	EndlessDelay     api.Reason = "endless-delay"
 	Unsynced         api.Reason = "unsynced"

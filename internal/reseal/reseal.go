@@ -107,7 +107,7 @@ func (s *survey) look(ctx context.Context, f *File) error {
 		at := max(slices.IndexFunc(f.Was, func(was api.SealedFile) bool { return was.SafeID == s.to.SafeID }), 0)
 		kept = f.Was[at : at+1]
 	}
-	f.Current = true
+	f.Current = len(kept) == len(f.Was) // or another stanza would go on opening it
 	for _, was := range kept {
 		safe, err := s.target(ctx, was.SafeID)
 		if err != nil {

@@ -44,10 +44,15 @@ func (v *View) Unconsented() []*board.Entry {
 
 // guard returns the second board on which a member must be willing to release, or nil.
 func (v *View) guard() *board.Board {
-	if v.unconsented == nil || len(v.Pins) > 0 || v.Full.Role(v.identity.ID()) != board.Member {
+	if v.unconsented == nil || len(v.Pins) > 0 || !v.holdsOrHeld() {
 		return nil
 	}
 	return v.unconsented.guard()
+}
+
+// holdsOrHeld counts a retired node too, since its endorsement is still good.
+func (v *View) holdsOrHeld() bool {
+	return v.Full.Role(v.identity.ID()) == board.Member || v.Full.Retired(v.identity.ID())
 }
 
 // SeeksVoid reports whether this node still takes void records from members.
@@ -110,7 +115,7 @@ func (v *View) needsConsent() error {
 	}
 	why, effect := reason.Unconsented, "this node seals nothing to a safe whose charter is among them"
 	switch guard := v.guard(); {
-	case guard == nil:
+	case guard == nil || v.Full.Role(v.identity.ID()) != board.Member:
 	case v.withholdsAll(guard):
 		why, effect = reason.NeedsConsent, "this member releases nothing"
 	default:

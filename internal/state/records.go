@@ -70,12 +70,15 @@ func (s *State) extend(full *board.Board, added []*board.Entry, raws [][]byte, o
 	stored := storable(byCID(raws), added, origin)
 	if err := s.records.Append(stored); err != nil {
 		s.env.Log.Error("cannot store records", s.env.Cause(err))
+		if origin == store.Received {
+			s.noteUnstored(full)
+		}
 		return nil, err
 	}
 	before := s.View()
 	foreign := s.foreignAfter(full, added, origin)
 	s.update(func(v *View) {
-		v.Full, v.Foreign = full, foreign
+		v.Full, v.Foreign, v.unstored = full, foreign, v.unstoredAfter(full)
 		v.weighConsents()
 		if len(v.Pins) == 0 {
 			v.Board = full

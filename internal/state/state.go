@@ -72,6 +72,8 @@ type View struct {
 	Foreign map[board.CID]store.Origin
 	// Restored says that the board came from a backup, and may lack retirements.
 	Restored bool
+	// unstored are the heads of records that were verified, and could not be stored.
+	unstored []board.CID
 	// Hearing is set from a restore until the board is known to be current, which can be long after Restored ends.
 	Hearing *Hearing
 	Ledger  round.Ledger
@@ -110,7 +112,7 @@ func (v *View) IsDealer() bool { return v.Full.Dealer().ID() == v.identity.ID() 
 
 // Member returns the state machine that decides on this view.
 func (v *View) Member() round.Member {
-	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Full, Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored, Guard: v.guard()}
+	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Full, Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored, Behind: v.Behind(), Guard: v.guard()}
 }
 
 // ownRule adds up every rule of the config that covers a name.

@@ -14,6 +14,8 @@ func (m Member) doubt(s Subject, requester *keys.ID) Why {
 	case isLink(s):
 	case !m.Board.Understood():
 		return Upgrade
+	case m.Behind:
+		return Storage
 	case m.Guard != nil && !m.guardPermits(s, requester):
 		return Consent
 	}

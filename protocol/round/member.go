@@ -22,6 +22,8 @@ type Member struct {
 	Own func(stage string, requester keys.ID) Rule
 	// Restored says that the board came from a backup and may lack retirements.
 	Restored bool
+	// Behind says that the node has verified records that it could not store.
+	Behind bool
 	// Guard is [board.Board.Guard] for the operator's consents, or nil under a pin.
 	Guard *board.Board
 }

@@ -87,7 +87,7 @@ var phrases = map[Why]string{
 	Ended:        "the requester has ended this round",
 	TooMany:      fmt.Sprintf("this requester is at the limit of %d waiting rounds", MaxWaiting),
 	DealerFault:  "its share or shadow fails the published check: the dealer is at fault",
-	Storage:      "it cannot write its audit log or read its board",
+	Storage:      "it cannot write its audit log or read its board, or store new records",
 	BadReplyKey:  "nothing can be sealed to the request's reply key",
 	NotPermitted: "the safe's terms do not allow this requester",
 	Closed:       "it says that the file's charter is closed",

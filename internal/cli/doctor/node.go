@@ -65,6 +65,8 @@ func (e *exam) standing(status api.Status) {
 		switch {
 		case p.Reason == api.BadShare:
 			e.problem("share", "have the dealer run `msssd dealer refresh`", "%s", p.Fact)
+		case p.Reason == reason.BoardUnwritable:
+			e.problem("node", "make room on the disk, or mend what the daemon's log names", "%s", p.Fact)
 		case p.Reason == reason.AuditUnwritable:
 			e.problem("audit", "make room on the disk, or mend what this names", "%s", p.Fact)
 		case p.Reason == reason.NeedsConsent || p.Reason == reason.OtherChain:
