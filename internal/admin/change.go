@@ -154,6 +154,10 @@ func (a *Admin) plan(v *state.View, op operation, synced bool) (*dealer.Plan, []
 		warnings = append(warnings, fault.Because(reason.DealerUnsynced, api.Fields{},
 			"no member could be reached; if this dealer was restored from an old board, it is writing without the records that came after"))
 	}
+	if !synced && v.Board.LastLink() != nil {
+		warnings = append(warnings, fault.Because(reason.MaybeReplaced, api.Fields{},
+			"no member could be reached; if they are running, the council may have replaced this dealer, and then nothing that it writes counts"))
+	}
 	return plan, warnings, nil
 }
 

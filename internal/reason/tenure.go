@@ -9,6 +9,7 @@ const (
 	OtherChain     api.Reason = "other-chain"
 	TwoChains      api.Reason = "two-chains"
 	DealerReplaced api.Reason = "dealer-replaced"
+	MaybeReplaced  api.Reason = "maybe-replaced"
 	JoinReplaced   api.Reason = "join-replaced"
 	OnlyInCouncil  api.Reason = "only-in-council"
 )

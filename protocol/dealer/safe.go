@@ -168,6 +168,7 @@ func (k Desk) AddMembers(cards []keys.Card) (*Plan, error) {
 		return nil, err
 	}
 	p.sayNewEpoch()
+	p.say("each new member joins from a board that is exported after this")
 	if b.LiveCount() > 0 {
 		p.warn(reason.StagesStay, api.Fields{}, "the stages dealt so far stay with their old members")
 	}

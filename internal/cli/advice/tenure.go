@@ -15,6 +15,8 @@ func tenureRow(r api.Reason) row {
 		return row{next: "; read and decide with `msssd council accept`"}
 	case reason.OtherChain:
 		return row{next: "; compare `msssd council` with the other operators. A node that took the wrong side keeps its board with `msssd board export`, and is then made anew with `msssd restore` from a good export"}
+	case reason.MaybeReplaced:
+		return row{next: "; `msssd board import` of a member's export would tell"}
 	case reason.TwoChains:
 		return row{next: "; no node exports such a file, so get another from a member whose `msssd council` you trust"}
 	case reason.DealerReplaced:
