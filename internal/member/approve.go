@@ -38,7 +38,7 @@ func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request,
 
 // Deny withholds this member's shadow from one request.
 func (o Operations) Deny(ctx context.Context, ref api.RoundRef) (api.Request, error) {
-	return o.m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) { return o.m.applyVerdict(ctx, id, round.Member.Deny) })
+	return o.m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) { return o.m.deny(ctx, id) })
 }
 
 type verdict func(round.Member, round.ID, time.Time) (round.Change, error)

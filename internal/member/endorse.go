@@ -57,6 +57,16 @@ func (m *Member) approve(ctx context.Context, id round.ID, yes approval) (round.
 	return m.applyVerdict(ctx, id, round.Member.Approve)
 }
 
+// deny records a denial. It takes back the consent that an earlier approval of a
+// succession gave, since the rest of the council may still pass that.
+func (m *Member) deny(ctx context.Context, id round.ID) (round.Waiting, error) {
+	denied, err := m.applyVerdict(ctx, id, round.Member.Deny)
+	if p, isLink := denied.Subject.(*round.LinkProposal); isLink && err == nil {
+		err = m.state.WithdrawConsent(p.Draft.ID)
+	}
+	return denied, err
+}
+
 func (m *Member) consent(ctx context.Context, link board.LinkID, shown *api.Consent) error {
 	if shown == nil {
 		m.env.Warn(ctx, fault.Because(reason.NoConsentGiven, api.Fields{}, "this approval does not say which records were shown, so it endorses the succession and consents to nothing"))

@@ -71,6 +71,23 @@ func (s *State) Consent(given board.Consent) error {
 	} else {
 		consents = append(consents, given)
 	}
+	return s.storeConsents(consents)
+}
+
+// WithdrawConsent forgets the operator's leave for a succession, if there is one.
+func (s *State) WithdrawConsent(link board.LinkID) error {
+	s.boardMu.Lock()
+	defer s.boardMu.Unlock()
+	held := s.View().Consents
+	rest := slices.DeleteFunc(slices.Clone(held), func(c board.Consent) bool { return c.Link == link })
+	if len(rest) == len(held) {
+		return nil
+	}
+	return s.storeConsents(rest)
+}
+
+// storeConsents needs boardMu.
+func (s *State) storeConsents(consents []board.Consent) error {
 	raw := codec.Encode(consents)
 	if _, err := codec.DecodeTrusted[[]board.Consent](raw); err != nil {
 		return fmt.Errorf("the void records have too many branches for a consent to be stored: %w", err)
