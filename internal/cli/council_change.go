@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -84,7 +85,7 @@ The old dealer's key is refused for good.`,
 			case wish.KeepAll && len(args) > 1:
 				return usageError(cmd, "there is one new dealer, so give one card")
 			}
-			wish.After = append(after, args[1:]...) // --after A B
+			wish.After = slices.Concat(after, args[1:]) // --after A B
 			if wish.Card, err = a.read(cmd.Context(), args[0], cardInput); err != nil {
 				return err
 			}

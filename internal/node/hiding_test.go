@@ -52,7 +52,8 @@ func TestNoiseOnOtherFilesKeepsNoEndOut(t *testing.T) {
 	other.ID[0]++
 	noise := must(round.VerifyNotice(m1.held(), g.laptop.endAbout(other, time.Now())))
 	end := g.laptop.endAbout(request.Topic(), request.Made().Add(time.Millisecond))
-	for m1.state.Charge(noise, m1.state.View().Member().Hear(noise, time.Now())) == nil {
+	for spent := false; !spent; {
+		spent = m1.state.Charge(noise, m1.state.View().Member().Hear(noise, time.Now())) != nil
 	}
 	check(t, m1.peers.ReceiveNotices([][]byte{end}))
 	wantStatus(t, m1.answerTo(g.laptop, request, nil), round.Refused, round.Superseded)

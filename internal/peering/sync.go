@@ -182,7 +182,7 @@ func (x exchange) pullPage(at *pullCursor) (more bool, err error) {
 		x.progressed()
 	}
 	// A peer that offers void records lacks the succession, so the rest is void too.
-	if !page.More || len(d.tips) > 0 && d.rival == nil {
+	if !page.More || len(refused) > 0 && len(d.tips) > 0 && d.rival == nil {
 		x.GossipRecords(added)
 		return false, nil
 	}

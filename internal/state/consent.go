@@ -128,7 +128,7 @@ func loadList[T any](s *State, what string, read func() ([]byte, error)) (list [
 func (v *View) needsConsent() error {
 	void := len(v.Unconsented())
 	if void == 0 || v.Replaced() != nil {
-		return nil
+		return nil //nolint:nilerr // a replaced dealer has its own warning, and nothing to consent to
 	}
 	why, effect := reason.Unconsented, "this node seals nothing to a safe whose charter is among them"
 	switch guard := v.guard(); {

@@ -73,7 +73,7 @@ type View struct {
 	// Restored says that the board came from a backup, and may lack retirements.
 	Restored bool
 	// unstored are the heads of records that were verified, and could not be stored.
-	unstored []board.CID
+	unstored []missedHead
 	// Hearing is set from a restore until the board is known to be current, which can be long after Restored ends.
 	Hearing *Hearing
 	Ledger  round.Ledger

@@ -14,7 +14,7 @@ import (
 
 func TestNothingOfAThiefsCountsAndAPinStillReachesIt(t *testing.T) {
 	g := governed().Fork()
-	lastTrue, real, safe := g.Board.Heads(), g.Board.Default("root-ca"), g.Board.Safes()[0]
+	lastTrue, genuine, safe := g.Board.Heads(), g.Board.Default("root-ca"), g.Board.Safes()[0]
 	fake := g.Deal("root-ca", "false", gt.Auto(1, "laptop"))
 	g.CreateSafe("decoy", gt.Quorum("m4"))
 	g.Close(g.Board.Safes()[0])
@@ -26,7 +26,7 @@ func TestNothingOfAThiefsCountsAndAPinStillReachesIt(t *testing.T) {
 	g.Appoint("heir", lastTrue)
 
 	for _, b := range []*board.Board{g.Board, gt.Reloaded(g.Board)} {
-		gt.Equal(t, "stages", b.Stages(), []*board.Stage{b.Stage(real.CID)})
+		gt.Equal(t, "stages", b.Stages(), []*board.Stage{b.Stage(genuine.CID)})
 		gt.Equal(t, "the false stage lives", b.Live(fake), false)
 		gt.Equal(t, "open charters", idsOf(b.OpenCharters()...), idsOf(safe))
 		gt.Equal(t, "laptop", b.Role(gt.ID("laptop")), board.Client)

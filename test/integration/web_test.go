@@ -47,8 +47,8 @@ func TestThePageInABrowser(t *testing.T) {
 
 // pending waits for n requests about a name at a member.
 func (v visit) pending(member rig.Node, name string, n int) (found []api.Request) {
-	v.browser.t.Helper()
-	harness.Eventually(v.browser.t, fmt.Sprintf("%d requests for %s at %s", n, name, member.Name), func() bool {
+	v.t.Helper()
+	harness.Eventually(v.t, fmt.Sprintf("%d requests for %s at %s", n, name, member.Name), func() bool {
 		found = slices.DeleteFunc(harness.JSON[[]api.Request](member.Run("requests --json")), func(r api.Request) bool {
 			return !strings.HasPrefix(r.Stage, name) || r.State != "pending"
 		})
@@ -58,13 +58,13 @@ func (v visit) pending(member rig.Node, name string, n int) (found []api.Request
 }
 
 func (v visit) audited(event, stage string, times int) {
-	v.browser.t.Helper()
+	v.t.Helper()
 	log := v.M(1).Audit("")
 	named := slices.DeleteFunc(slices.Clone(log), func(e api.AuditEntry) bool {
 		return e.Event != event || !strings.HasPrefix(e.Stage, stage) || !strings.Contains(e.Detail, `passkey "legal phone"`)
 	})
 	if len(named) != times {
-		v.browser.t.Fatalf("want %s %s %d times with the passkey, in %+v", stage, event, times, log)
+		v.t.Fatalf("want %s %s %d times with the passkey, in %+v", stage, event, times, log)
 	}
 }
 
@@ -115,11 +115,11 @@ func (v visit) approvesASecret() (id string) {
 func (v visit) deniesAFileFullOfMarkup() {
 	const nasty = "<img src=x onerror=alert(1)><a href=//x>https://evil.example</a> \u202egpj.exe\x1b[2J\nApproved by m2 שלום WWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWW"
 	v.Dealer.Do("dealer safe create contracts --allow deploy --quorum", "m1 and 1 of (m2, m3, m4)")
-	file := rig.File(v.browser.t, "file.age", v.M(1).Pipe("text", "seal --armor --to contracts --note", nasty).Exits(0).Stdout)
+	file := rig.File(v.t, "file.age", v.M(1).Pipe("text", "seal --armor --to contracts --note", nasty).Exits(0).Stdout)
 	unseal := v.requester.Start("unseal "+file+" --reason", nasty)
 	v.open(v.url+"/request/"+v.pending(v.M(1), "contracts", 1)[0].ID, "<img src=x onerror=alert(1)>", `\u202egpj.exe\x1b[2J\nApproved`, "Both of these")
 	if made := must(v.browser, chromedp.Evaluate[int](`document.querySelectorAll("blockquote > bdi:only-child:not(:has(*))").length`)); made != 2 {
-		v.browser.t.Errorf("%d of the note and the reason are bare text, want both", made)
+		v.t.Errorf("%d of the note and the reason are bare text, want both", made)
 	}
 	v.inspect("request-file-markup")
 	v.press("Deny", "You denied the request.")
@@ -201,9 +201,9 @@ func (v visit) endorsesASuccession() {
 }
 
 func (v visit) succeeds(p *rig.Process) {
-	v.browser.t.Helper()
+	v.t.Helper()
 	if ended := p.Wait(); ended.Code != 0 {
-		v.browser.t.Fatalf("exit code %d: %s", ended.Code, ended.Stderr)
+		v.t.Fatalf("exit code %d: %s", ended.Code, ended.Stderr)
 	}
 }
 
@@ -212,7 +212,7 @@ func (v visit) looksBack() {
 	v.inspect("history")
 	v.press("Filter", "Who asked")
 	must(v.browser, chromedp.SendKeys(chromedp.CSS("[name=what]"), "root-ca\r"))
-	harness.Eventually(v.browser.t, "only root-ca", func() bool {
+	harness.Eventually(v.t, "only root-ca", func() bool {
 		text := v.text()
 		return strings.Contains(text, "SEC-412") && !strings.Contains(text, "break-glass")
 	})
@@ -259,6 +259,6 @@ func (v visit) decidesAtTheMachine() {
 
 func (v visit) localLink(member rig.Node) (link string) {
 	served := member.Start("web open")
-	harness.Eventually(v.browser.t, "the link", func() bool { link = strings.TrimSpace(served.Output()); return link != "" })
+	harness.Eventually(v.t, "the link", func() bool { link = strings.TrimSpace(served.Output()); return link != "" })
 	return link
 }

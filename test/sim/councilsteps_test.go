@@ -194,12 +194,13 @@ func (n *site) consider(p *proposal) {
 func (w *realm) forgeLink(n *site) {
 	d, signer := w.draft(n.board)
 	var endorsers []keys.ID
-	if w.chance(0.4) {
+	switch {
+	case w.chance(0.4):
 		early := gt.Must(board.Load(w.founded.Board.Entries()[:2]))
 		d, signer = gt.Must(council.Set(early, "m5", gt.Start)), "dealer"
-	} else if d == nil {
+	case d == nil:
 		return
-	} else {
+	default:
 		endorsers = d.Endorsers.Members[:d.Endorsers.Threshold-1]
 	}
 	w.note(signer, "forges a link")
