@@ -1,11 +1,15 @@
 package main
 
 import (
+	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -50,11 +54,35 @@ func (g *sizedGroup) catchUpFrom(oldBoard []byte) (time.Duration, error) {
 	})()
 }
 
+// start times m4's daemon until it logs that it serves. `testnet start` polls,
+// in steps too coarse to tell two builds apart.
 func (g *sizedGroup) start() (time.Duration, error) {
 	if err := g.testnet("stop", "m4"); err != nil {
 		return 0, err
 	}
-	return whole(func() error { return g.testnet("start", "m4") })()
+	ctx, cancel := context.WithTimeout(g.ctx, time.Minute)
+	defer cancel()
+	daemon := exec.CommandContext(ctx, g.program, "--home", g.home("m4").Dir, "run")
+	log, err := daemon.StderrPipe()
+	if err != nil {
+		return 0, err
+	}
+	began := time.Now()
+	if err := daemon.Start(); err != nil {
+		return 0, err
+	}
+	var took time.Duration
+	var last string
+	for lines := bufio.NewScanner(log); lines.Scan(); {
+		if last = lines.Text(); strings.Contains(last, "taking commands") {
+			took = time.Since(began)
+			_ = daemon.Process.Signal(syscall.SIGTERM) // Wait reports one that is gone
+		}
+	}
+	if err := daemon.Wait(); err != nil || took == 0 {
+		return 0, errors.Join(fmt.Errorf("m4 did not start and stop cleanly: %s", last), err)
+	}
+	return took, g.testnet("start", "m4")
 }
 
 func (g *sizedGroup) dealOne() error {
