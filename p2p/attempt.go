@@ -38,14 +38,24 @@ type attemptKey struct {
 	punching, client bool
 }
 
-// try dials one address, or joins the attempt at it, and returns why it
-// failed. A success shows as a connection in the swarm.
+// try dials one address, and returns why that failed. A success shows as a
+// connection in the swarm.
 func (h *Host) try(ctx context.Context, r *remote, addr ma.Multiaddr) error {
+	joined, err := h.share(ctx, r, addr)
+	if joined && errors.Is(err, syscall.ECONNREFUSED) {
+		// That refusal may be older than this dial, and the peer may have started since.
+		_, err = h.share(ctx, r, addr)
+	}
+	return err
+}
+
+// share begins an attempt at an address, or joins the one under way.
+func (h *Host) share(ctx context.Context, r *remote, addr ma.Multiaddr) (joined bool, err error) {
 	key := attemptKey{addr: addr.String()}
 	key.punching, key.client, _ = network.GetSimultaneousConnect(ctx)
 	r.mu.Lock()
-	a := r.attempts[key]
-	if a == nil {
+	a, joined := r.attempts[key]
+	if !joined {
 		shared, cancel := context.WithTimeout(context.WithoutCancel(ctx), h.dialer.patience)
 		a = &attempt{cancel: cancel, done: make(chan struct{})}
 		r.attempts[key] = a
@@ -63,9 +73,9 @@ func (h *Host) try(ctx context.Context, r *remote, addr ma.Multiaddr) error {
 	}()
 	select {
 	case <-a.done:
-		return a.err
+		return joined, a.err
 	case <-ctx.Done():
-		return ctx.Err()
+		return joined, ctx.Err()
 	}
 }
 

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/transport"
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 )
@@ -84,6 +86,43 @@ func TestRetryIsNotHeldBackByAHangingAddress(t *testing.T) {
 	daemon(t, "m1", Options{Listen: port, Roster: admit("laptop")})
 	check(t, laptop.Connect(t.Context(), key("m1")))
 	check(t, receive(t, first))
+}
+
+// lateRefusal reports a refusal only when it is told to, as a busy machine might.
+type lateRefusal struct {
+	transport.Transport
+	refused, report chan struct{}
+}
+
+func (l lateRefusal) Dial(ctx context.Context, addr ma.Multiaddr, id peer.ID) (transport.CapableConn, error) {
+	c, err := l.Transport.Dial(ctx, addr, id)
+	if err != nil {
+		signal(l.refused)
+		<-l.report
+	}
+	return c, err
+}
+
+func TestCallDoesNotInheritAnEarlierRefusal(t *testing.T) {
+	port := vacated(t, tcpLoopback)
+	laptop := visitor(t, "laptop", Options{Roster: []Peer{{Key: key("m1"), Hints: port}}})
+	late := lateRefusal{laptop.dialer.tcp, make(chan struct{}, 1), make(chan struct{})}
+	laptop.dialer.tcp = late
+	earlier, later := make(chan error, 1), make(chan error, 1)
+	go func() { earlier <- laptop.Connect(t.Context(), key("m1")) }()
+	receive(t, late.refused)
+
+	daemon(t, "m1", Options{Listen: port, Roster: admit("laptop")})
+	go func() { later <- laptop.Connect(t.Context(), key("m1")) }()
+	r := laptop.remote(key("m1").id())
+	eventually(t, "the second dial to join the first", func() bool {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		return r.attempts[attemptKey{addr: port[0]}].users == 2
+	})
+	close(late.report)
+	check(t, receive(t, later))
+	_ = receive(t, earlier) // it began before the peer did, so it may end either way
 }
 
 // QUIC's certificates fail with a wrong clock, so it must not be waited for.
