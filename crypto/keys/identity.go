@@ -32,6 +32,7 @@ func (s Seed) Identity() *Identity {
 	transportSeed := hash("transport-key", s.bytes())
 
 	verify, sign := mldsa65.NewKeyFromSeed(&signSeed)
+	settleRegisters()
 	private := &privateKeys{
 		sign:      sign,
 		seal:      must(kem.NewPrivateKey(sealSeed[:])),
@@ -56,6 +57,7 @@ func (id *Identity) TransportKey() ed25519.PrivateKey { return slices.Clone(id.p
 // signature is good for no other type of message. Signing is deterministic. The
 // purpose is a constant of the caller's; Sign panics if it exceeds 246 bytes.
 func (id *Identity) Sign(purpose string, message []byte) []byte {
+	defer settleRegisters()
 	signature := make([]byte, SignatureSize)
 	return must(signature, mldsa65.SignTo(id.private().sign, message, []byte(domain+purpose), false, signature))
 }

@@ -62,6 +62,7 @@ func (p *Public) TransportKey() [32]byte { return [32]byte(p.raw[transportKeyAt:
 
 // Verify reports whether [Identity.Sign] made signature for this purpose and message.
 func (p *Public) Verify(purpose string, message, signature []byte) bool {
+	defer settleRegisters()
 	return len(signature) == SignatureSize && mldsa65.Verify(p.verifyKey(), message, []byte(domain+purpose), signature)
 }
 
