@@ -22,9 +22,12 @@ func (m *Member) Answer(ctx context.Context, request *round.Request, seen *round
 		}
 		wait := time.Until(giveUp)
 		if seen == nil || d.Status != *seen || d.Status.Kind != round.Pending || wait <= 0 {
-			answer, err := d.Answer()
-			m.observeAnswer(d.Status.Kind, time.Since(began))
-			return answer, err
+			defer func() { m.observeAnswer(d.Status.Kind, time.Since(began)) }()
+			// A requester that has enough hangs up, and a signature is the costliest step.
+			if ctx.Err() != nil {
+				return nil, context.Cause(ctx)
+			}
+			return d.Answer()
 		}
 		if d.Status.Why == round.Delay {
 			wait = min(wait, time.Until(time.Unix(d.Status.Until, 0)))
