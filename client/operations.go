@@ -75,6 +75,21 @@ func (c *Client) Deny(ctx context.Context, request api.RoundRef) (api.Request, e
 	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "deny"}, &request)
 }
 
+// Decide approves or denies many requests at once, or none of them. An approval may stand for later ones.
+func (c *Client) Decide(ctx context.Context, request api.DecideRequest) (api.Decided, error) {
+	return socket.Call[api.Decided](ctx, (*socket.Caller)(c), operation.Route{Name: "decide"}, &request)
+}
+
+// Standing lists the standing approvals in force.
+func (c *Client) Standing(ctx context.Context, request api.None) ([]api.Standing, error) {
+	return socket.Call[[]api.Standing](ctx, (*socket.Caller)(c), operation.Route{Name: "standing"}, &request)
+}
+
+// EndStanding ends one standing approval.
+func (c *Client) EndStanding(ctx context.Context, request api.RoundRef) (api.Standing, error) {
+	return socket.Call[api.Standing](ctx, (*socket.Caller)(c), operation.Route{Name: "standing/end"}, &request)
+}
+
 // Cancel withdraws a request that this node made.
 func (c *Client) Cancel(ctx context.Context, request api.RoundRef) (api.Request, error) {
 	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "cancel"}, &request)

@@ -32,10 +32,11 @@ func (s *State) LockLedger() (unlock func()) {
 func (s *State) Commit(changes ...round.Change) error {
 	var items []round.Item
 	var events []round.Event
+	alters := slices.ContainsFunc(changes, round.Change.Alters)
 	for _, change := range changes {
 		items, events = append(items, change.Items()...), append(events, change.Events...)
 	}
-	if len(items) == 0 && len(events) == 0 {
+	if len(events) == 0 && !alters {
 		return nil
 	}
 	var write store.Write
@@ -61,7 +62,7 @@ func (s *State) Commit(changes ...round.Change) error {
 		s.env.Log.Error("cannot write the audit log, so nothing is released", s.env.Cause(err))
 		return err
 	}
-	if len(items) > 0 {
+	if alters {
 		s.update(func(v *View) {
 			for _, change := range changes {
 				v.Ledger = v.Ledger.Apply(change)

@@ -112,8 +112,10 @@ func (v *View) IsDealer() bool { return v.Full.Dealer().ID() == v.identity.ID() 
 
 // Member returns the state machine that decides on this view.
 func (v *View) Member() round.Member {
-	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Full, Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored, Behind: v.Behind(), Guard: v.guard()}
+	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Full, Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored, Behind: v.Behind(), Guard: v.guard(), Uptime: time.Since(started)}
 }
+
+var started = time.Now()
 
 // ownRule adds up every rule of the config that covers a name.
 func (v *View) ownRule(name string, requester keys.ID) round.Rule {

@@ -25,6 +25,8 @@ type Change struct {
 	pruned   []*slot
 	endorsed *endorsed // only with a slot
 	stops    bool
+	batch    []*slot             // in place of slot, for a decision on many rounds
+	standing *[]StandingApproval // all of them, if any has changed
 }
 
 // EventKind says what happened to a round.
@@ -40,6 +42,8 @@ const (
 	EventLifted    EventKind = "lifted"
 	EventReleased  EventKind = "released"
 	EventCancelled EventKind = "cancelled"
+	// EventWithdrawn is the operator's end of a standing approval.
+	EventWithdrawn EventKind = "withdrawn"
 )
 
 // Event is an entry for the audit log. Its kind, round and detail identify it.
@@ -84,7 +88,16 @@ type storedItem struct {
 
 // Alters reports whether the change alters the ledger. If so, the caller must
 // let no other change in between the step and [Ledger.Apply].
-func (c Change) Alters() bool { return c.slot != nil || c.veto != nil || len(c.pruned) > 0 }
+func (c Change) Alters() bool {
+	return c.slot != nil || len(c.batch) > 0 || c.veto != nil || len(c.pruned) > 0 || c.standing != nil
+}
+
+func (c Change) slots() []*slot {
+	if c.slot != nil {
+		return []*slot{c.slot}
+	}
+	return c.batch
+}
 
 // StopsRequest reports whether the change is an end that takes the place of a request.
 func (c Change) StopsRequest() bool { return c.stops }
@@ -92,7 +105,7 @@ func (c Change) StopsRequest() bool { return c.stops }
 // Items returns what to store so that [LoadLedger] finds the change.
 func (c Change) Items() []Item {
 	var items []Item
-	if s := c.slot; s != nil {
+	for _, s := range c.slots() {
 		stored := storedItem{Version: itemVersion, Since: millisOf(s.since), Verdict: s.verdict}
 		if s.request != nil {
 			stored.Request = s.request.raw
@@ -129,22 +142,27 @@ func (l Ledger) Apply(c Change) Ledger {
 	if c.endorsed != nil {
 		l.endorsed = append(slices.Clip(l.endorsed), *c.endorsed)
 	}
-	if c.slot == nil && len(c.pruned) == 0 {
+	if c.standing != nil {
+		l.standing = *c.standing
+	}
+	if len(c.slots()) == 0 && len(c.pruned) == 0 {
 		return l
 	}
 	l.rounds = cloned(l.rounds)
-	if c.slot != nil {
-		requester, subject := c.slot.owner()
-		l.rounds[requester] = cloned(l.rounds[requester])
-		l.rounds[requester][subject] = c.slot
-	}
 	copied := map[keys.ID]bool{}
-	for _, s := range c.pruned {
-		requester, subject := s.owner()
+	own := func(requester keys.ID) map[SubjectID]*slot {
 		if !copied[requester] {
 			l.rounds[requester], copied[requester] = cloned(l.rounds[requester]), true
 		}
-		delete(l.rounds[requester], subject)
+		return l.rounds[requester]
+	}
+	for _, s := range c.slots() {
+		requester, subject := s.owner()
+		own(requester)[subject] = s
+	}
+	for _, s := range c.pruned {
+		requester, subject := s.owner()
+		delete(own(requester), subject)
 	}
 	return l
 }

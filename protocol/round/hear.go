@@ -94,7 +94,12 @@ func (v *Veto) heard(m Member, _ time.Time) Change {
 	if s := m.Ledger.slot(v.says.Requester, v.SubjectID()); s != nil && s.request != nil && s.request.id == v.says.Round {
 		event.Reason, event.Note = s.request.says.Reason, s.request.event("", "").Note
 	}
-	return Change{Events: []Event{event}, Notices: []Notice{v}, veto: v, vetoKey: key}
+	change := Change{Events: []Event{event}, Notices: []Notice{v}, veto: v, vetoKey: key}
+	// A lift can be the first that this member hears of its veto.
+	if last := m.Ledger.vetoes[key]; !v.lifted() || last == nil || last.vetoID() != v.vetoID() {
+		change.standing = m.Ledger.distrusting(v.says.Requester)
+	}
+	return change
 }
 
 // couldVeto reports whether a veto is worth keeping. A safe's delay and holders

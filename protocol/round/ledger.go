@@ -24,6 +24,7 @@ type Ledger struct {
 	rounds   map[keys.ID]map[SubjectID]*slot
 	vetoes   map[vetoKey]*Veto
 	endorsed []endorsed
+	standing []StandingApproval
 }
 
 // slot holds the highest round of one requester on one subject. That it stays

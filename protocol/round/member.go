@@ -26,6 +26,8 @@ type Member struct {
 	Behind bool
 	// Guard is [board.Board.Guard] for the operator's consents, or nil under a pin.
 	Guard *board.Board
+	// Uptime is the reading of a monotonic clock.
+	Uptime time.Duration
 }
 
 // whole returns the board without the pin.
@@ -87,6 +89,7 @@ func (m Member) Decide(r *Request, held Holding, now time.Time) Decision {
 	if d.Change, d.shadow = change, shadow; d.Status.Kind != Refused && flaw != "" {
 		d.Status = refusal(flaw)
 	}
+	m.countUse(&d, s, subject, rule, now)
 	switch d.Status.Kind {
 	case Released:
 		d.SyncFirst = rule.MinDelay > 0
@@ -161,7 +164,7 @@ func (m Member) judge(s *slot, subject Subject, requester keys.ID, rule Rule, no
 			// Rounded up, so that who waits until then has waited long enough.
 			status.Until = releaseAt.Add(time.Second - 1).Unix()
 		}
-		status.Approved = s.verdict == approved
+		status.Approved = m.approves(s, subject, rule, now)
 		switch {
 		case m.Ledger.VetoAgainst(m.Board, subject, requester) != nil:
 			return refusal(Vetoed)
@@ -174,9 +177,9 @@ func (m Member) judge(s *slot, subject Subject, requester keys.ID, rule Rule, no
 			return refusal(EndlessDelay)
 		case releaseAt.After(s.request.Expires().Add(Slack)):
 			return refusal(TooShort)
-		case rule.AlwaysAsk && s.verdict != approved && s.request.lapsed(now):
+		case rule.AlwaysAsk && !status.Approved && s.request.lapsed(now):
 			return refusal(Expired) // too late for an approval
-		case rule.AlwaysAsk && s.verdict != approved:
+		case rule.AlwaysAsk && !status.Approved:
 			status.Why = Operator
 		case rule.MinDelay > 0 && now.Before(releaseAt):
 			status.Why = Delay

@@ -29,7 +29,7 @@ type Waiting struct {
 func (m Member) Waiting(now time.Time) []Waiting {
 	var list []Waiting
 	for _, s := range m.Ledger.slots() {
-		subject, err := m.standing(s, now)
+		subject, err := m.openSubject(s, now)
 		if err != nil {
 			continue
 		}
@@ -43,8 +43,8 @@ func (m Member) Waiting(now time.Time) []Waiting {
 	return list
 }
 
-// standing returns the subject of a round that is still open, or says why it is not.
-func (m Member) standing(s *slot, now time.Time) (Subject, error) {
+// openSubject returns the subject of a round that is still open, or says why it is not.
+func (m Member) openSubject(s *slot, now time.Time) (Subject, error) {
 	id := s.place().round
 	switch {
 	case s.end != nil && s.end.says.Cancelled:
@@ -88,7 +88,11 @@ func (m Member) find(round ID) (*slot, error) {
 			return s, nil
 		}
 	}
-	return nil, fault.Because(reason.RoundReplaced, round.fields(), "request %s no longer waits: a newer one replaced it, or it expired", round.Short())
+	return nil, replaced(round)
+}
+
+func replaced(round ID) error {
+	return fault.Because(reason.RoundReplaced, round.fields(), "request %s no longer waits: a newer one replaced it, or it expired", round.Short())
 }
 
 // decidable returns the slot of a round on which this member's operator has a say.
@@ -97,14 +101,18 @@ func (m Member) decidable(round ID, now time.Time) (*slot, error) {
 	if err != nil {
 		return nil, err
 	}
-	subject, err := m.standing(s, now)
+	return s, m.hasSay(s, now)
+}
+
+func (m Member) hasSay(s *slot, now time.Time) error {
+	subject, err := m.openSubject(s, now)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if !m.holds(subject) || m.Board.Role(m.Identity.ID()) == board.Outsider && !subject.countsRetired() {
-		return nil, noSay(subject)
+		return noSay(subject)
 	}
-	return s, nil
+	return nil
 }
 
 func noSay(subject Subject) error {
@@ -119,9 +127,14 @@ func (m Member) Approve(round ID, now time.Time) (Change, error) { return m.appr
 
 func (m Member) approve(round ID, now time.Time, despiteRival bool) (Change, error) {
 	s, err := m.decidable(round, now)
-	switch {
-	case err != nil:
+	if err != nil {
 		return Change{}, err
+	}
+	return m.approveSlot(s, now, despiteRival)
+}
+
+func (m Member) approveSlot(s *slot, now time.Time, despiteRival bool) (Change, error) {
+	switch round := s.request.id; {
 	case s.request.lapsed(now): // with no slack: an operator goes by the time shown
 		return Change{}, s.request.errExpired()
 	case s.verdict == denied:
@@ -134,12 +147,21 @@ func (m Member) approve(round ID, now time.Time, despiteRival bool) (Change, err
 	return m.endorse(Change{Events: []Event{s.request.event(EventApproved, "")}, slot: s.with(approved)}, despiteRival)
 }
 
-// Deny records the operator's refusal of one request.
+// Deny records the operator's refusal of one request, and ends its requester's standing approvals.
 func (m Member) Deny(round ID, now time.Time) (Change, error) {
 	s, err := m.decidable(round, now)
-	switch {
-	case err != nil:
+	if err != nil {
 		return Change{}, err
+	}
+	change, err := denySlot(s)
+	if err == nil {
+		change.standing = m.Ledger.distrusting(s.request.author)
+	}
+	return change, err
+}
+
+func denySlot(s *slot) (Change, error) {
+	switch round := s.request.id; {
 	case s.verdict == released:
 		return Change{}, fmt.Errorf("it is too late to deny request %s: this member's shadow has left", round.Short())
 	case s.verdict == denied:
