@@ -25,6 +25,7 @@ type app struct {
 
 	homeDir, passphraseFile string
 	json                    bool
+	knownPassphrase         []byte // see passphrase
 
 	node     *control.Client // see client
 	progress *progressLines

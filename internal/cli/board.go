@@ -27,19 +27,23 @@ func (a *app) exportCommand() *cobra.Command {
 			if args[0] == "" || args[0] == "-" && isTerminal(os.Stdout) {
 				return usageError(cmd, "a board is binary; name a file, or redirect standard output")
 			}
-			write, err := a.destination(args[0])
-			if err != nil {
-				return err
-			}
-			board, err := call(cmd, a, (*client.Client).Export, api.ExportRequest{At: at})
-			if err != nil {
-				return err
-			}
-			return write(cmd.Context(), board.Data)
+			return a.exportBoard(cmd, args[0], api.ExportRequest{At: at})
 		},
 	}
 	cmd.Flags().Var(&at, "at", "export only the records `CID,...` and their ancestors")
 	return cmd
+}
+
+func (a *app) exportBoard(cmd *cobra.Command, path string, request api.ExportRequest) error {
+	write, err := a.destination(path)
+	if err != nil {
+		return err
+	}
+	board, err := call(cmd, a, (*client.Client).Export, request)
+	if err != nil {
+		return err
+	}
+	return write(cmd.Context(), board.Data)
 }
 
 func (a *app) importCommand() *cobra.Command {

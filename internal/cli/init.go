@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"regexp"
@@ -46,6 +47,7 @@ func (a *app) createHome(ctx context.Context, h home.Home, seed keys.Seed, name 
 		if passphrase, err = home.Passphrase(a.passphraseFile, ask)(); err != nil {
 			return err
 		}
+		a.knownPassphrase = passphrase
 	}
 	return h.Create(seed, settings, passphrase)
 }
@@ -54,51 +56,87 @@ func errHomeExists(h home.Home) error {
 	return fault.Input.Errorf("%s already holds a node, whose seed is never overwritten; give another --home DIR", h.Dir)
 }
 
+// makeNode makes a home with a new seed.
+func (a *app) makeNode(ctx context.Context, name string, flags homeFlags) (self identity, err error) {
+	if self.home, err = home.Locate(a.homeDir); err != nil {
+		return self, err
+	}
+	if self.home.Exists() {
+		return self, errHomeExists(self.home)
+	}
+	self.seed = keys.NewSeed()
+	if err := a.createHome(ctx, self.home, self.seed, name, flags); err != nil {
+		return self, err
+	}
+	if self.config, err = self.home.Config(); err != nil {
+		return self, err
+	}
+	if self.config.Name != name {
+		a.warn(fmt.Sprintf("%s was already there and is kept, so this node is called %s", self.home.ConfigPath(), self.config.Name))
+	}
+	return self, nil
+}
+
 func (a *app) initCommand() *cobra.Command {
 	var name string
 	var flags homeFlags
+	outputs := setupOutputs{fileFlag: "card"}
 	cmd := &cobra.Command{
 		Use:   "init --name NAME",
 		Short: "Make a node: its seed and config.toml",
 		Long:  "Makes the home of a member, a dealer or a client. It never overwrites one.",
-		Example: `  msssd init --name m1
+		Example: `  msssd init --name m1 --card m1.card --backup
   msssd init --name m2 --listen /ip4/0.0.0.0/tcp/7465 --announce /dns/m2.example.org/tcp/7465`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if name == "" {
 				return usageError(cmd, "--name is missing: what will the group call this node?")
 			}
-			h, err := home.Locate(a.homeDir)
+			if err := outputs.check(cmd, a); err != nil {
+				return err
+			}
+			self, err := a.makeNode(cmd.Context(), name, flags)
 			if err != nil {
 				return err
 			}
-			if h.Exists() {
-				return errHomeExists(h)
-			}
-			seed := keys.NewSeed()
-			if err := a.createHome(cmd.Context(), h, seed, name, flags); err != nil {
-				return err
-			}
-			settings, err := h.Config()
-			if err != nil {
-				return err
-			}
-			if settings.Name != name {
-				a.warn(fmt.Sprintf("%s was already there and is kept, so this node is called %s", h.ConfigPath(), settings.Name))
+			if outputs.file != "" {
+				if err := a.writeCard(cmd.Context(), self, outputs.file); err != nil {
+					a.notef("The node was made. `msssd card` prints its card, and `msssd backup` its seed.")
+					return err
+				}
+				outputs.publish()
 			}
 			made := struct {
 				Name  string `json:"name"`
 				KeyID string `json:"key_id"`
 				Home  string `json:"home"`
-			}{settings.Name, seed.Identity().ID().String(), h.Dir}
+			}{self.config.Name, self.seed.Identity().ID().String(), self.home.Dir}
 			return a.report(made, func() {
 				a.sayf("Made node %s in %s, with key id %s.", made.Name, made.Home, shortKey(made.KeyID))
-				a.notef("Next: write down the line from `msssd backup`. A member or a client then sends `msssd card` to the dealer.")
+				if outputs.backup {
+					a.showSeed(self.seed)
+				} else {
+					a.notef("Next: write down the line from `msssd backup`.")
+				}
+				a.notef("A member or a client then sends %s to the dealer.", cmp.Or(outputs.file, "`msssd card`"))
 			})
 		},
 	}
 	cmd.Flags().StringVar(&name, "name", "", "the node's `NAME`: a-z, 0-9, dot, dash and underscore")
+	outputs.register(cmd, "also write the node's card to `FILE`, for the dealer")
 	flags.register(cmd, "TCP and QUIC on port 7465")
 	return a.reporting(cmd)
+}
+
+func (a *app) writeCard(ctx context.Context, self identity, path string) error {
+	card, err := node.OwnCard(self.seed, self.config)
+	if err != nil {
+		return err
+	}
+	write, err := a.destination(path)
+	if err != nil {
+		return err
+	}
+	return write(ctx, []byte(card.Text()))
 }
 
 func (a *app) cardCommand() *cobra.Command {

@@ -10,7 +10,6 @@ import (
 
 	"msssd/api"
 	"msssd/client"
-	"msssd/crypto/keys"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
@@ -19,68 +18,6 @@ import (
 
 func errJoined(h home.Home, group string) error {
 	return fault.Input.Errorf("%s already belongs to group %s, and a home has one group; make another with `msssd init --home DIR`", h.Dir, group)
-}
-
-func (a *app) foundCommand() *cobra.Command {
-	var name string
-	cmd := &cobra.Command{
-		Use:   "init --group NAME CARD...",
-		Short: "Found a group from its members' cards",
-		Long: `Run it in a home made by 'msssd init'. Members are numbered in the order of their
-cards. Compare each key id with its owner before you deal a secret.`,
-		Example: "  msssd dealer init --group ops m1.card m2.card m3.card\n  msssd board export ops.car",
-		Args:    arguments(1, -1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if name == "" {
-				return usageError(cmd, "--group is missing: what is the group called?")
-			}
-			cards, err := a.readEach(cmd.Context(), args, cardInput)
-			if err != nil {
-				return err
-			}
-			id, err := a.found(cmd.Context(), name, cards)
-			if err != nil {
-				return err
-			}
-			members := []api.Member{}
-			for i, file := range cards {
-				card, err := keys.ParseCard(file.Data)
-				if err != nil {
-					return err
-				}
-				members = append(members, api.Member{Name: card.Name(), Index: i + 1, KeyID: card.Public().ID().String()})
-			}
-			return a.report(struct {
-				Group   string       `json:"group"`
-				Members []api.Member `json:"members"`
-			}{id, members}, func() {
-				a.sayf("Founded group %s, with id %s", name, id)
-				memberRows(members).print(a.stdout)
-				a.notef("Next: `msssd board export FILE`, and at each member `msssd join FILE --group %s`.", id)
-				a.notef("Once the members run, `msssd dealer council set` lets them replace this dealer if it is ever lost or stolen.")
-			})
-		},
-	}
-	cmd.Flags().StringVar(&name, "group", "", "the group's `NAME`")
-	return a.reporting(cmd)
-}
-
-func (a *app) found(ctx context.Context, name string, cards []api.File) (id string, err error) {
-	self, err := a.identity(ctx)
-	if err != nil {
-		return "", err
-	}
-	if id, joined, err := self.home.Group(); err != nil {
-		return "", err
-	} else if joined {
-		return "", errJoined(self.home, id)
-	}
-	lock, err := control.Lock(ctx, self.home)
-	if err != nil {
-		return "", err
-	}
-	defer lock.Unlock()
-	return node.Found(self.home, self.seed, self.config, name, cards)
 }
 
 func memberRows(members []api.Member) (rows table) {
@@ -105,12 +42,13 @@ func groupFlag(cmd *cobra.Command, id *string) {
 
 func (a *app) joinCommand() *cobra.Command {
 	var want string
+	var run bool
 	cmd := &cobra.Command{
 		Use:   "join FILE",
 		Short: "Join the group of an exported board",
 		Long: `Checks the board and this member's share. Without --group it shows the group and
 asks, since anyone who has your card can make a board that names you.`,
-		Example: "  msssd join ops.car\n  msssd join ops.car --group bafyrei...",
+		Example: "  msssd join ops.car\n  msssd join ops.car --group bafyrei... --run",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ctx := cmd.Context()
@@ -144,10 +82,15 @@ asks, since anyone who has your card can make a board that names you.`,
 			if err != nil {
 				return err
 			}
-			return a.reportJoined("Joined", invitation)
+			if err := a.reportJoined("Joined", invitation, run); err != nil || !run {
+				return err
+			}
+			a.closeClient(ctx)
+			return a.serve(ctx, "")
 		},
 	}
 	groupFlag(cmd, &want)
+	cmd.Flags().BoolVar(&run, "run", false, "then run the daemon in the foreground, as 'msssd run' does")
 	return a.reporting(cmd)
 }
 
@@ -186,7 +129,7 @@ func (a *app) rejoin(cmd *cobra.Command, h home.Home, invitation *node.Invitatio
 	return invitation.Join(h, false)
 }
 
-func (a *app) reportJoined(verb string, invitation *node.Invitation) error {
+func (a *app) reportJoined(verb string, invitation *node.Invitation, runsNext bool) error {
 	self := invitation.Self
 	// With a council, the group's id no longer says who the dealer is.
 	var dealer api.Node
@@ -205,7 +148,7 @@ func (a *app) reportJoined(verb string, invitation *node.Invitation) error {
 		if invitation.Council != "" {
 			a.sayf("Its dealer is %s, key id %s, and its council is %s.", dealer.Name, shortKey(dealer.KeyID), invitation.Council)
 		}
-		if self.Role == "member" {
+		if self.Role == "member" && !runsNext {
 			a.notef("The share checks out. Next: `msssd run`.")
 		}
 	})

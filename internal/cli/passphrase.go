@@ -9,16 +9,23 @@ import (
 	"msssd/internal/home"
 )
 
-// passphrase is the source for a protected seed.
+// passphrase is the source for a protected seed. A command that unlocks the seed twice
+// gets it only once, since it may come from a person or a pipe.
 func (a *app) passphrase(ctx context.Context) func() ([]byte, error) {
-	return func() ([]byte, error) {
+	return func() (passphrase []byte, err error) {
+		if a.knownPassphrase != nil {
+			return a.knownPassphrase, nil
+		}
 		var prompt func() ([]byte, error)
 		if isTerminal(a.stdin) || isTerminal(a.stderr) {
 			if tty := a.controllingTerminal(); tty != nil {
 				prompt = func() ([]byte, error) { return a.askHidden(ctx, tty, "Passphrase for the seed: ") }
 			}
 		}
-		return home.Passphrase(a.passphraseFile, prompt)()
+		if passphrase, err = home.Passphrase(a.passphraseFile, prompt)(); err == nil {
+			a.knownPassphrase = passphrase
+		}
+		return passphrase, err
 	}
 }
 

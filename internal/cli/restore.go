@@ -75,7 +75,7 @@ home are kept, and a member waits for a sync all the same.`,
 			case "dealer":
 				defer a.noteShareSeeds(h)
 			}
-			return a.reportJoined("Restored this node in", invitation)
+			return a.reportJoined("Restored this node in", invitation, false)
 		},
 	}
 	groupFlag(cmd, &want)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"os"
 
@@ -35,19 +36,28 @@ func (a *app) runCommand() *cobra.Command {
 standard error. SIGHUP reloads config.toml; a broken file changes nothing.`,
 		Example: "  msssd run\n  msssd run --home /var/lib/msssd --log-level debug",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			override, err := levelOverride(level)
-			if err != nil {
-				return err
-			}
-			h, err := home.Locate(a.homeDir)
-			if err != nil {
-				return err
-			}
-			return daemon.Run(cmd.Context(), daemon.Options{
-				Home: h, Passphrase: a.passphrase(cmd.Context()), LogTo: a.stderr, Level: override, Wording: advice.Explain, Version: buildVersion(),
-			})
+			return a.serve(cmd.Context(), level)
 		},
 	}
 	cmd.Flags().StringVar(&level, "log-level", "", "the `LEVEL`: debug, info, warn or error (default $MSSSD_LOG, else the config's)")
 	return cmd
+}
+
+func (a *app) serve(ctx context.Context, level string) error {
+	override, err := levelOverride(level)
+	if err != nil {
+		return err
+	}
+	h, err := home.Locate(a.homeDir)
+	if err != nil {
+		return err
+	}
+	// The daemon unlocks the seed once, and must not keep the passphrase for months.
+	lastUse := func() ([]byte, error) {
+		defer func() { a.knownPassphrase = nil }()
+		return a.passphrase(ctx)()
+	}
+	return daemon.Run(ctx, daemon.Options{
+		Home: h, Passphrase: lastUse, LogTo: a.stderr, Level: override, Wording: advice.Explain, Version: buildVersion(),
+	})
 }
