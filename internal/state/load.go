@@ -122,6 +122,9 @@ func (s *State) loadLedger(v *View) (err error) {
 	if s.rounds, err = store.OpenRounds(path, s.env.ReadOnly, s.env.Identity, v.Full.Group()); err != nil {
 		return err
 	}
+	if s.env.Daemon {
+		s.rounds.UseJournal()
+	}
 	var values [][]byte
 	err = s.rounds.Items(func(key, value []byte) error {
 		if !bytes.Equal(key, []byte(store.ProbeKey)) {

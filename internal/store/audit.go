@@ -20,9 +20,10 @@ import (
 // a slow reader never holds up a release.
 const entryBatch = 128
 
-// bounds returns the signed head, or why there is none. The log is then taken
-// to run as far as its entries do.
+// bounds returns the signed head, or why there is none that covers every release.
+// The log is then taken to run as far as its entries do.
 func (r *Rounds) bounds() (head Head, headErr, err error) {
+	unsettled := r.settle()
 	err = r.file.view(func(tx *bolt.Tx) error {
 		if head, headErr = r.signedHead(tx); headErr != nil {
 			if key, _ := tx.Bucket(entryBucket).Cursor().Last(); len(key) == 8 {
@@ -31,7 +32,7 @@ func (r *Rounds) bounds() (head Head, headErr, err error) {
 		}
 		return nil
 	})
-	return head, headErr, err
+	return head, cmp.Or(headErr, unsettled), err
 }
 
 // readEntries visits the next batch of entries after after, up to last.
@@ -84,6 +85,9 @@ func (r *Rounds) Entries(after uint64, visit func(Entry) bool) error {
 
 // Releases returns up to limit entries that released something to requester, newest first. stage is a [ReleaseName].
 func (r *Rounds) Releases(requester keys.ID, stage string, limit int) ([]Entry, error) {
+	if err := r.settle(); err != nil {
+		return nil, err
+	}
 	var found []Entry
 	prefix := releasePrefix(requester, stage)
 	err := r.file.view(func(tx *bolt.Tx) error {

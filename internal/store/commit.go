@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 
 	"msssd/api"
@@ -82,7 +83,23 @@ func (r *Rounds) commitQueue() {
 	r.queue = nil
 	r.queueMu.Unlock()
 
+	var err error
+	if !r.postpone(batch) {
+		err = r.transact(batch)
+	}
+	for _, w := range batch {
+		if w.err == nil {
+			w.err = err
+		}
+		close(w.done)
+	}
+}
+
+// transact writes the backlog and a batch, under one signed head. It needs the turn.
+func (r *Rounds) transact(batch []*queuedWrite) error {
 	head := r.head
+	earlier := &queuedWrite{Write: Write{Audit: r.backlog.events}}
+	batch = append([]*queuedWrite{earlier}, batch...)
 	err := r.file.update(func(tx *bolt.Tx) error {
 		itemsChanged := false
 		for _, w := range batch {
@@ -115,10 +132,6 @@ func (r *Rounds) commitQueue() {
 	if err == nil {
 		r.head = head
 	}
-	for _, w := range batch {
-		if w.err == nil {
-			w.err = err
-		}
-		close(w.done)
-	}
+	r.backlog.taken(cmp.Or(err, earlier.err))
+	return err
 }

@@ -89,12 +89,21 @@ func (e Event) encode() []byte {
 	return codec.Encode(storedTopicEvent{Event: s, Kind: []byte(e.Topic.Kind), ID: e.Topic.ID, Charter: e.Topic.Charter, Note: []byte(e.Note)})
 }
 
-func decodeEvent(raw []byte) (storedTopicEvent, bool) {
-	if s, err := codec.Decode[storedEvent](raw); err == nil {
-		return storedTopicEvent{Event: s}, true
+func decodeEvent(raw []byte) (Event, bool) {
+	var t storedTopicEvent
+	var err error
+	if t.Event, err = codec.Decode[storedEvent](raw); err != nil {
+		if t, err = codec.Decode[storedTopicEvent](raw); err != nil || len(t.Kind) == 0 {
+			return Event{}, false
+		}
 	}
-	t, err := codec.Decode[storedTopicEvent](raw)
-	return t, err == nil && len(t.Kind) > 0
+	s := t.Event
+	return Event{
+		Time:  time.Unix(s.Seconds, s.Nanoseconds).UTC(),
+		Event: string(s.Event), Round: s.Round, Stage: string(s.Stage), Record: s.Record, Requester: s.Requester,
+		RequesterName: string(s.RequesterName), Reason: string(s.Reason), Detail: string(s.Detail),
+		Topic: Topic{string(t.Kind), t.ID, t.Charter}, Note: string(t.Note),
+	}, s.Nanoseconds >= 0 && s.Nanoseconds < 1e9
 }
 
 func decodeEntry(seq uint64, stored []byte) (Entry, bool) {
@@ -102,14 +111,8 @@ func decodeEntry(seq uint64, stored []byte) (Entry, bool) {
 	if !ok || len(value) < sha256.Size {
 		return Entry{}, false
 	}
-	t, ok := decodeEvent(value[sha256.Size:])
-	s := t.Event
-	return Entry{seq, [32]byte(value), Event{
-		Time:  time.Unix(s.Seconds, s.Nanoseconds).UTC(),
-		Event: string(s.Event), Round: s.Round, Stage: string(s.Stage), Record: s.Record, Requester: s.Requester,
-		RequesterName: string(s.RequesterName), Reason: string(s.Reason), Detail: string(s.Detail),
-		Topic: Topic{string(t.Kind), t.ID, t.Charter}, Note: string(t.Note),
-	}}, ok && s.Nanoseconds >= 0 && s.Nanoseconds < 1e9
+	e, ok := decodeEvent(value[sha256.Size:])
+	return Entry{seq, [32]byte(value), e}, ok
 }
 
 // entryAt returns the entry whose number is key.

@@ -44,9 +44,10 @@ type Rounds struct {
 	queueMu sync.Mutex
 	queue   []*queuedWrite
 
-	turn    chan struct{} // full while one Commit writes for all; guards head
+	turn    chan struct{} // full while one Commit writes for all; guards head and backlog
 	head    Head
 	headErr error // why the log must not grow
+	backlog backlog
 }
 
 func newRounds(id *keys.Identity, group [32]byte) *Rounds {
@@ -83,6 +84,9 @@ func OpenRounds(path string, readOnly bool, id *keys.Identity, group [32]byte) (
 		r.head, r.headErr = r.signedHead(tx)
 		return err
 	})
+	if err == nil {
+		err = r.recoverBacklog()
+	}
 	if err != nil {
 		_ = f.close()
 		return nil, err
@@ -158,4 +162,7 @@ func (r *Rounds) applyItems(tx *bolt.Tx, w Write) (changed bool, err error) {
 }
 
 // Close releases the file, after any transaction that is under way.
-func (r *Rounds) Close() error { return r.file.close() }
+func (r *Rounds) Close() error {
+	r.closeBacklog()
+	return r.file.close()
+}
