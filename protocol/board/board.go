@@ -18,7 +18,8 @@ type Board struct {
 	genesis  *Entry
 	vertices table[CID, *vertex]
 	chains   [][]*vertex
-	heads    []CID // void ones too
+	heads    []CID     // void ones too
+	loose    []*vertex // in an excerpt, the records that are in no chain
 
 	// A pinned board has the links and dealers of the whole.
 	links    []*Link

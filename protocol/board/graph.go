@@ -46,7 +46,7 @@ func reachOf(tips []*vertex) reach {
 func (b *Board) held(ids []CID) []*vertex {
 	found := make([]*vertex, 0, len(ids))
 	for _, id := range ids {
-		if v := b.vertices.get(id); v != nil {
+		if v := b.vertices.get(id); v != nil && v.chain != looseChain {
 			found = append(found, v)
 		}
 	}

@@ -66,16 +66,16 @@ func (a ancestry) charter(id CharterID) *Charter {
 	return a.board.Charter(id)
 }
 
-// place finds the safe and the version of some terms.
-func (a ancestry) place(terms CharterTerms) (*Charter, error) {
+// lineage finds the safe and the version of some terms, among the charters that find knows.
+func lineage(group CID, terms CharterTerms, find func(CharterID) *Charter) (*Charter, error) {
 	q, err := terms.Check()
 	if err != nil {
 		return nil, err
 	}
-	id := terms.ID(a.board.Group())
+	id := terms.ID(group)
 	c := &Charter{CharterTerms: terms, ID: id, Safe: id, Version: 1, Quorum: q}
 	for i, followed := range terms.Follows {
-		before := a.charter(followed)
+		before := find(followed)
 		switch {
 		case before == nil:
 			return nil, errors.New("a charter that it follows is not among its ancestors")
@@ -83,6 +83,15 @@ func (a ancestry) place(terms CharterTerms) (*Charter, error) {
 			return nil, errors.New("a charter that it follows belongs to another safe")
 		}
 		c.Safe, c.Version = before.Safe, max(c.Version, before.Version+1)
+	}
+	return c, nil
+}
+
+// place is lineage, for terms that name only nodes which the ancestors know.
+func (a ancestry) place(terms CharterTerms) (*Charter, error) {
+	c, err := lineage(a.board.Group(), terms, a.charter)
+	if err != nil {
+		return nil, err
 	}
 	for _, holder := range terms.Holders {
 		if !a.seats(holder) {

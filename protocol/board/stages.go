@@ -113,17 +113,22 @@ func (e *LookupError) Unwrap() error {
 // first. The version is a number, a CID, or empty for all. Its error is a
 // *[LookupError].
 func (b *Board) Lookup(name, version string) ([]*Stage, error) {
-	found := b.History(name)
-	if version != "" {
-		number, _ := strconv.ParseUint(strings.TrimPrefix(version, "v"), 10, 64) // no stage has version 0
-		id, _ := ParseCID(version)
-		found = slices.DeleteFunc(found, func(s *Stage) bool { return s.Version != number && s.CID != id })
-	}
+	found := b.historyOf(name, version)
 	existed := len(found) > 0
 	if found = slices.DeleteFunc(found, func(s *Stage) bool { return !b.Live(s) }); len(found) == 0 {
 		return nil, &LookupError{name, version, existed}
 	}
 	return found, nil
+}
+
+// historyOf is [Board.History] for one version, or with none given, for all.
+func (b *Board) historyOf(name, version string) []*Stage {
+	if version == "" {
+		return b.History(name)
+	}
+	number, _ := strconv.ParseUint(strings.TrimPrefix(version, "v"), 10, 64) // no stage has version 0
+	id, _ := ParseCID(version)
+	return slices.DeleteFunc(b.History(name), func(s *Stage) bool { return s.Version != number && s.CID != id })
 }
 
 // Chain returns the stages that open in order to reach s, with s last.
