@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"strconv"
@@ -133,60 +132,6 @@ func requestState(r api.Request) string {
 		return r.State + ", waiting for your approval"
 	}
 	return r.State + ", waiting for the " + r.WaitsFor
-}
-
-// A decision is what approve and deny do to a round.
-type decision func(cmd *cobra.Command, id string) (api.Request, error)
-
-func (a *app) deciding(operation func(*client.Client, context.Context, api.RoundRef) (api.Request, error)) decision {
-	return func(cmd *cobra.Command, id string) (api.Request, error) {
-		return call(cmd, a, operation, api.RoundRef{ID: id})
-	}
-}
-
-func (a *app) decisionCommand(name, short, done string, decide decision) *cobra.Command {
-	return a.reporting(&cobra.Command{
-		Use:     name + " ID",
-		Short:   short,
-		Long:    short + ". A unique prefix of the round's id will do.",
-		Example: "  msssd requests\n  msssd " + name + " 7f3a",
-		Args:    arguments(1, 1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			r, err := decide(cmd, args[0])
-			if err != nil {
-				return err
-			}
-			return a.report(r, func() {
-				a.sayf("%s round %s: %s for %s (key id %s).", done, api.ShortID(r.ID), askedFor(r), r.Requester, shortKey(r.RequesterID))
-				if r.Note != "" {
-					a.sayf("The file is, %s.", sealersWords(r.Note))
-				}
-				switch {
-				case name != "approve":
-				case r.State == "vetoed" || r.State == "blocked":
-					a.sayf("No shadow leaves while the request is %s.", r.State)
-				case r.WaitsFor == "delay":
-					a.sayf("The shadow is held until %s.", clockAndDistance(r.ReleaseAt))
-				}
-			})
-		},
-	})
-}
-
-func (a *app) approveCommand() *cobra.Command {
-	var yes, force bool
-	cmd := a.decisionCommand("approve", "Let this member release its shadow for one request", "Approved",
-		func(cmd *cobra.Command, id string) (api.Request, error) {
-			return a.approveOrEndorse(cmd, id, yes, force)
-		})
-	cmd.Long += "\nA proposal is shown first, and endorsed only after a question."
-	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "endorse a proposal without the question")
-	forceFlag(cmd, &force)
-	return cmd
-}
-
-func (a *app) denyCommand() *cobra.Command {
-	return a.decisionCommand("deny", "Refuse this member's shadow for one request", "Denied", a.deciding((*client.Client).Deny))
 }
 
 func (a *app) vetoCommand() *cobra.Command {

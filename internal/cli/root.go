@@ -101,7 +101,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 		a.drillCommand(), a.offlineCommand(), a.councilCommand())
 	section("Sealing files", a.safesCommand(), a.safeCommand(), a.sealCommand(), a.unsealCommand(), a.inspectCommand(), a.resealCommand())
 	section("Using secrets", a.execCommand(), a.ageCommand())
-	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.cancelCommand(),
+	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.standingCommand(), a.cancelCommand(),
 		a.vetoCommand(), a.vetoesCommand(), a.auditCommand(), a.webCommand())
 	paper := study.Command()
 	paper.RunE = nil // a group, like the others

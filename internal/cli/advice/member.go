@@ -17,7 +17,7 @@ func memberRow(r api.Reason) row {
 	case reason.NoDaemonToAnswer:
 		return row{next: ": the requester gets the shadow once `msssd run` does, or from `msssd offline answer`"}
 	case reason.ProposalAlone:
-		return row{next: "; nothing was decided: give its id by itself, with no other flag"}
+		return row{next: ": give its id by itself, without --for"}
 	case reason.StandingNeedsTime:
 		return row{next: ": add --for, as in --for 8h"}
 	case reason.StandingNeedsUses:
