@@ -195,6 +195,21 @@ func (c *Client) Import(ctx context.Context, request api.File) (api.Imported, er
 	return socket.Call[api.Imported](ctx, (*socket.Caller)(c), operation.Route{Name: "board/import", Limit: 1432704340}, &request)
 }
 
+// PlanExport lists the records of an export, for a board that is too large to hold.
+func (c *Client) PlanExport(ctx context.Context, request api.ExportRequest) (api.ExportPlan, error) {
+	return socket.Call[api.ExportPlan](ctx, (*socket.Caller)(c), operation.Route{Name: "board/export-plan"}, &request)
+}
+
+// Records returns the bytes of the first of the named records, a page at a time.
+func (c *Client) Records(ctx context.Context, request api.RecordsRequest) (api.RecordsPage, error) {
+	return socket.Call[api.RecordsPage](ctx, (*socket.Caller)(c), operation.Route{Name: "board/records"}, &request)
+}
+
+// ImportStream is Import for a file that is too large to hold.
+func (c *Client) ImportStream(ctx context.Context, request api.Upload) (api.Imported, error) {
+	return socket.Call[api.Imported](ctx, (*socket.Caller)(c), operation.Route{Name: "board/import-stream"}, &request)
+}
+
 // Pin makes only the given records and their ancestors count. With none, it unpins.
 func (c *Client) Pin(ctx context.Context, request api.PinRequest) (api.Pinned, error) {
 	return socket.Call[api.Pinned](ctx, (*socket.Caller)(c), operation.Route{Name: "board/pin"}, &request)

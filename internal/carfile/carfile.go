@@ -7,11 +7,13 @@ package carfile
 
 import (
 	"bufio"
+	"bytes"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/fxamacker/cbor/v2"
@@ -24,8 +26,11 @@ import (
 	"msssd/internal/reason"
 )
 
-// MaxSize bounds a whole file.
-const MaxSize = 1 << 30
+// MaxSize bounds a file that is held in memory, and MaxStreamed any other.
+const (
+	MaxSize     = 1 << 30
+	MaxStreamed = 4 << 30
+)
 
 const (
 	maxBlock  = 4 << 20
@@ -39,7 +44,12 @@ const (
 	linkPrefix = "\xd8\x2a\x58\x25\x00"
 )
 
-var errTooLarge = fmt.Errorf("a board file holds at most %d GiB, in at most %d records of up to %d MiB", MaxSize>>30, maxBlocks, maxBlock>>20)
+// tooLarge is the error for a file that may have so many bytes.
+type tooLarge int64
+
+func (most tooLarge) Error() string {
+	return fmt.Sprintf("a board file holds at most %d GiB, in at most %d records of up to %d MiB", most>>30, maxBlocks, maxBlock>>20)
+}
 
 type header struct {
 	Roots   []cbor.RawMessage `cbor:"roots,omitempty"`
@@ -48,9 +58,9 @@ type header struct {
 
 func cidKey(id [32]byte) string { return cidPrefix + string(id[:]) }
 
-func (h header) checkRoots(held map[string]bool) error {
+func (h header) checkRoots(held map[[32]byte]bool) error {
 	for _, link := range h.Roots {
-		if root := link[len(linkPrefix):]; !held[string(root)] {
+		if root := link[len(linkPrefix):]; len(root) != cidSize || !held[[32]byte(root[len(cidPrefix):])] {
 			return fmt.Errorf("it is cut short: its head %s is missing", cid.MustParse([]byte(root)))
 		}
 	}
@@ -58,16 +68,16 @@ func (h header) checkRoots(held map[string]bool) error {
 }
 
 // Write writes the blocks, which must include every root. It fails rather than
-// write a file that Read would refuse.
+// write a file that Open would refuse.
 func Write(w io.Writer, roots [][32]byte, blocks iter.Seq2[[]byte, error]) error {
 	h := header{Version: 1}
 	for _, root := range roots {
 		h.Roots = append(h.Roots, cbor.RawMessage(linkPrefix+cidKey(root)))
 	}
-	out, size := bufio.NewWriterSize(w, 64<<10), 0
+	out, size := bufio.NewWriterSize(w, 64<<10), int64(0)
 	writeSection := func(key string, data []byte) error {
 		start := append(varint.ToUvarint(uint64(len(key)+len(data))), key...)
-		size += len(start) + len(data)
+		size += int64(len(start) + len(data))
 		_, _ = out.Write(start) // the next write repeats the error
 		_, err := out.Write(data)
 		return err
@@ -77,21 +87,21 @@ func Write(w io.Writer, roots [][32]byte, blocks iter.Seq2[[]byte, error]) error
 	} else if len(roots) == 0 || size > maxHeader {
 		return fmt.Errorf("a board file cannot have %d heads", len(roots))
 	}
-	written := map[string]bool{}
+	written := map[[32]byte]bool{}
 	for block, err := range blocks {
 		if err != nil {
 			return err
 		}
-		key := cidKey(sha256.Sum256(block))
-		if written[key] {
+		id := sha256.Sum256(block)
+		if written[id] {
 			continue
 		}
-		if err := writeSection(key, block); err != nil {
+		if err := writeSection(cidKey(id), block); err != nil {
 			return err
 		}
-		written[key] = true
-		if len(block) > maxBlock || len(written) > maxBlocks || size > MaxSize {
-			return errTooLarge
+		written[id] = true
+		if len(block) > maxBlock || len(written) > maxBlocks || size > MaxStreamed {
+			return tooLarge(MaxStreamed)
 		}
 	}
 	if err := h.checkRoots(written); err != nil {
@@ -103,54 +113,72 @@ func Write(w io.Writer, roots [][32]byte, blocks iter.Seq2[[]byte, error]) error
 // Read returns a file's blocks, each once, in the file's order. It checks every
 // hash, and that every root is among them.
 func Read(r io.Reader) (blocks [][]byte, err error) {
-	if blocks, err = read(r, MaxSize); err != nil {
-		return nil, fault.Input.Because(reason.BadBoardFile, api.Fields{}, "not a usable board file: %w", err)
+	err = scan(r, MaxSize, func(_ [32]byte, _ int64, block []byte) error {
+		blocks = append(blocks, bytes.Clone(block))
+		return nil
+	})
+	if err != nil {
+		return nil, unusable(err)
 	}
 	return blocks, nil
 }
 
-func read(r io.Reader, maxSize int64) ([][]byte, error) {
+func unusable(err error) error {
+	return fault.Input.Because(reason.BadBoardFile, api.Fields{}, "not a usable board file: %w", err)
+}
+
+// scan visits each block once, with its offset in the file. The next one takes its memory.
+func scan(r io.Reader, maxSize int64, visit func(id [32]byte, offset int64, block []byte) error) error {
 	limited := &io.LimitedReader{R: r, N: maxSize + 1}
-	in := bufio.NewReaderSize(limited, 64<<10)
+	in := &sections{Reader: bufio.NewReaderSize(limited, 64<<10)}
 	h, err := readHeader(in)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var blocks [][]byte
-	held := map[string]bool{}
+	held := map[[32]byte]bool{}
 	for number := 1; ; number++ {
-		key, block, err := readBlock(in)
+		id, block, err := readBlock(in)
 		switch {
 		case limited.N == 0, err == nil && number > maxBlocks:
-			return nil, errTooLarge
+			return tooLarge(maxSize)
 		case errors.Is(err, io.EOF):
-			return blocks, h.checkRoots(held)
+			return h.checkRoots(held)
 		case err != nil:
-			return nil, fmt.Errorf("record %d %w", number, err)
-		case !held[key]:
-			blocks, held[key] = append(blocks, block), true
+			return fmt.Errorf("record %d %w", number, err)
+		case !held[id]:
+			held[id] = true
+			end := maxSize + 1 - limited.N - int64(in.Buffered())
+			if err := visit(id, end-int64(len(block)), block); err != nil {
+				return err
+			}
 		}
 	}
+}
+
+// sections reads each section into the memory of the one before.
+type sections struct {
+	*bufio.Reader
+	last []byte
 }
 
 var errLength = errors.New("bad length")
 
 // readSection returns io.EOF only between sections.
-func readSection(in *bufio.Reader, most int) ([]byte, error) {
+func readSection(in *sections, most int) ([]byte, error) {
 	size, err := varint.ReadUvarint(in)
 	if errors.Is(err, varint.ErrOverflow) || errors.Is(err, varint.ErrNotMinimal) || size > uint64(most) {
 		return nil, errLength
 	} else if err != nil {
 		return nil, err
 	}
-	section := make([]byte, size)
-	if _, err = io.ReadFull(in, section); errors.Is(err, io.EOF) {
+	in.last = slices.Grow(in.last[:0], int(size))[:size]
+	if _, err = io.ReadFull(in, in.last); errors.Is(err, io.EOF) {
 		err = io.ErrUnexpectedEOF
 	}
-	return section, err
+	return in.last, err
 }
 
-func readHeader(in *bufio.Reader) (header, error) {
+func readHeader(in *sections) (header, error) {
 	section, err := readSection(in, maxHeader)
 	switch {
 	case errors.Is(err, io.EOF):
@@ -177,21 +205,21 @@ func readHeader(in *bufio.Reader) (header, error) {
 	return h, nil
 }
 
-func readBlock(in *bufio.Reader) (key string, block []byte, err error) {
+func readBlock(in *sections) (id [32]byte, block []byte, err error) {
 	section, err := readSection(in, cidSize+maxBlock)
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
-		return "", nil, errors.New("is cut short")
+		return id, nil, errors.New("is cut short")
 	case errors.Is(err, errLength), err == nil && len(section) < cidSize:
-		return "", nil, fmt.Errorf("is damaged or over %d MiB", maxBlock>>20)
+		return id, nil, fmt.Errorf("is damaged or over %d MiB", maxBlock>>20)
 	case err != nil:
-		return "", nil, fmt.Errorf("cannot be read: %w", err)
+		return id, nil, fmt.Errorf("cannot be read: %w", err)
 	}
-	key, block = string(section[:cidSize]), section[cidSize:]
-	if !strings.HasPrefix(key, cidPrefix) {
-		return "", nil, errors.New("is not DAG-CBOR named by a CIDv1 with SHA-256")
-	} else if key != cidKey(sha256.Sum256(block)) {
-		return "", nil, errors.New("does not match its hash")
+	id, block = [32]byte(section[len(cidPrefix):]), section[cidSize:]
+	if !bytes.HasPrefix(section, []byte(cidPrefix)) {
+		return id, nil, errors.New("is not DAG-CBOR named by a CIDv1 with SHA-256")
+	} else if id != sha256.Sum256(block) {
+		return id, nil, errors.New("does not match its hash")
 	}
-	return key, block, nil
+	return id, block, nil
 }

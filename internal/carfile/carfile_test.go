@@ -137,11 +137,12 @@ func TestRefusalsGiveTheCause(t *testing.T) {
 
 func TestSizeLimit(t *testing.T) {
 	file := export(t, sample)
-	if _, err := read(bytes.NewReader(file), int64(len(file))); err != nil {
+	ignore := func([32]byte, int64, []byte) error { return nil }
+	if err := scan(bytes.NewReader(file), int64(len(file)), ignore); err != nil {
 		t.Fatal(err)
 	}
 	for _, over := range []int{1, 2, 41} {
-		if _, err := read(bytes.NewReader(file), int64(len(file)-over)); !errors.Is(err, errTooLarge) {
+		if err := scan(bytes.NewReader(file), int64(len(file)-over), ignore); !errors.Is(err, tooLarge(len(file)-over)) {
 			t.Fatalf("%d bytes over: %v", over, err)
 		}
 	}

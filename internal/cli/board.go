@@ -35,15 +35,19 @@ func (a *app) exportCommand() *cobra.Command {
 }
 
 func (a *app) exportBoard(cmd *cobra.Command, path string, request api.ExportRequest) error {
-	write, err := a.destination(path)
+	write, err := a.sink(path)
 	if err != nil {
 		return err
 	}
-	board, err := call(cmd, a, (*client.Client).Export, request)
+	node, err := a.client(cmd.Context())
 	if err != nil {
 		return err
 	}
-	return write(cmd.Context(), board.Data)
+	fill, err := planExport(cmd.Context(), node, request)
+	if err != nil {
+		return err
+	}
+	return write(cmd.Context(), fill)
 }
 
 func (a *app) importCommand() *cobra.Command {
@@ -53,11 +57,12 @@ func (a *app) importCommand() *cobra.Command {
 		Example: "  msssd board import group.car",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			board, err := a.read(cmd.Context(), args[0], boardInput)
+			board, done, err := a.boardStream(cmd.Context(), args[0])
 			if err != nil {
 				return err
 			}
-			imported, err := call(cmd, a, (*client.Client).Import, board)
+			defer done()
+			imported, err := a.importBoard(cmd.Context(), board)
 			if err != nil {
 				return err
 			}

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
-	"msssd/client"
+	"msssd/internal/carfile"
 	"msssd/internal/control"
 	"msssd/internal/fault"
 	"msssd/internal/home"
@@ -52,10 +52,11 @@ asks, since anyone who has your card can make a board that names you.`,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			ctx := cmd.Context()
-			board, err := a.read(ctx, args[0], boardInput)
+			board, done, err := a.openBoard(ctx, args[0])
 			if err != nil {
 				return err
 			}
+			defer done()
 			h, seed, err := a.seed(ctx)
 			if err != nil {
 				return err
@@ -64,7 +65,7 @@ asks, since anyone who has your card can make a board that names you.`,
 			if err != nil {
 				return err
 			}
-			invitation, err := node.Inspect(seed, board, want)
+			invitation, err := node.InspectFile(ctx, seed, board, want)
 			switch {
 			case err != nil:
 			case joined && current != invitation.Group:
@@ -117,10 +118,10 @@ func accept(ctx context.Context, h home.Home, invitation *node.Invitation, resto
 }
 
 // rejoin mends a home that no node has open. An open one only needs the records.
-func (a *app) rejoin(cmd *cobra.Command, h home.Home, invitation *node.Invitation, board api.File) error {
+func (a *app) rejoin(cmd *cobra.Command, h home.Home, invitation *node.Invitation, board *carfile.File) error {
 	lock, err := h.TryLock()
 	if errors.Is(err, home.ErrLocked) {
-		_, err = call(cmd, a, (*client.Client).Import, board)
+		_, err = a.importBoard(cmd.Context(), api.Upload{Name: board.Name, Data: board.Reader()})
 		return err
 	} else if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/crypto/keys"
+	"msssd/internal/carfile"
 	"msssd/internal/cli/advice"
 	"msssd/internal/fault"
 	"msssd/internal/home"
@@ -58,7 +59,12 @@ home are kept, and a member waits for a sync all the same.`,
 			} else if joined && h.Exists() {
 				return errHomeExists(h)
 			}
-			invitation, seed, err := a.readBackup(cmd.Context(), args[0], want)
+			board, done, err := a.openBoard(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			defer done()
+			invitation, seed, err := a.readBackup(cmd.Context(), board, want)
 			if err != nil {
 				return err
 			}
@@ -98,16 +104,12 @@ func (a *app) noteShareSeeds(h home.Home) {
 }
 
 // readBackup returns a seed and a board that belong together.
-func (a *app) readBackup(ctx context.Context, path, group string) (*node.Invitation, keys.Seed, error) {
-	board, err := a.read(ctx, path, boardInput)
-	if err != nil {
-		return nil, keys.Seed{}, err
-	}
+func (a *app) readBackup(ctx context.Context, board *carfile.File, group string) (*node.Invitation, keys.Seed, error) {
 	seed, err := a.readSeed(ctx)
 	if err != nil {
 		return nil, seed, err
 	}
-	invitation, err := node.Inspect(seed, board, group)
+	invitation, err := node.InspectFile(ctx, seed, board, group)
 	// A dealer takes the file's records for its own, and the group's id says nothing of who wrote the later ones.
 	if err == nil && (group == "" || invitation.Self == invitation.Dealer) {
 		a.showInvitation(invitation)

@@ -63,6 +63,11 @@ func (s *Server) serve(op operation.Operation, w http.ResponseWriter, req *http.
 		return
 	}
 	defer done()
+	if _, isUpload := request.(*api.Upload); isUpload {
+		// A caller that has stopped sending must not hold up the node's shutdown.
+		conn := connOf(req)
+		defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
+	}
 	if op.Kind == operation.Endless {
 		// A reader that has stopped reading must not hold up the node's shutdown.
 		conn := connOf(req)
@@ -92,6 +97,9 @@ func (s *Server) serve(op operation.Operation, w http.ResponseWriter, req *http.
 // readRequest takes an empty body for an empty object. An unknown field is an
 // error: it may be a restriction that a newer command counts on.
 func readRequest(w http.ResponseWriter, req *http.Request, limit int64, into any) error {
+	if upload, ok := into.(*api.Upload); ok {
+		return readUpload(w, req, upload)
+	}
 	if req.ContentLength > limit {
 		return &http.MaxBytesError{Limit: limit}
 	}
@@ -99,7 +107,14 @@ func readRequest(w http.ResponseWriter, req *http.Request, limit int64, into any
 	if err := control.SetReadDeadline(time.Now().Add(ioTimeout)); err != nil {
 		return err
 	}
-	decoder := json.NewDecoder(http.MaxBytesReader(w, req.Body, limit))
+	if err := decodeRequest(http.MaxBytesReader(w, req.Body, limit), into); err != nil {
+		return err
+	}
+	return control.SetReadDeadline(time.Time{})
+}
+
+func decodeRequest(body io.Reader, into any) error {
+	decoder := json.NewDecoder(body)
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(into); err != nil && err != io.EOF {
 		return err
@@ -107,7 +122,7 @@ func readRequest(w http.ResponseWriter, req *http.Request, limit int64, into any
 	if _, err := decoder.Token(); err != io.EOF {
 		return errors.Join(errors.New("the body must be one JSON object"), err)
 	}
-	return control.SetReadDeadline(time.Time{})
+	return nil
 }
 
 // A stream writes the lines of one response, from any goroutine.

@@ -1,11 +1,15 @@
 package node
 
 import (
+	"bytes"
 	"context"
 
 	"msssd/api"
+	"msssd/internal/carfile"
 	"msssd/internal/describe"
+	"msssd/internal/fault"
 	"msssd/internal/state"
+	"msssd/protocol/board"
 )
 
 // Stages lists the live stages.
@@ -34,14 +38,58 @@ func (n *Node) Export(_ context.Context, req api.ExportRequest) (api.File, error
 	return api.File{Data: data}, err
 }
 
-// Import adds the records of a board file, all or none.
-func (n *Node) Import(_ context.Context, file api.File) (api.Imported, error) {
-	records, added, err := n.state.Import(file)
+// PlanExport lists what Export would return.
+func (n *Node) PlanExport(_ context.Context, req api.ExportRequest) (api.ExportPlan, error) {
+	at, err := state.ParseCIDs(req.At)
+	if err != nil {
+		return api.ExportPlan{}, err
+	}
+	roots, entries, err := n.state.ExportPlan(at)
+	plan := api.ExportPlan{Heads: describe.CIDs(roots), Records: make([]string, len(entries))}
+	for i, e := range entries {
+		plan.Records[i] = e.CID.String()
+	}
+	return plan, err
+}
+
+// Records returns the bytes of as many of the first named records as fit a page.
+func (n *Node) Records(_ context.Context, req api.RecordsRequest) (api.RecordsPage, error) {
+	full := n.state.View().Full
+	entries := make([]*board.Entry, len(req.CIDs))
+	for i, text := range req.CIDs {
+		id, err := state.ParseCIDs([]string{text})
+		if err != nil {
+			return api.RecordsPage{}, err
+		}
+		if entries[i] = full.Entry(id[0]); entries[i] == nil {
+			return api.RecordsPage{}, fault.Input.Errorf("record %s is not on this board", id[0])
+		}
+	}
+	page, err := n.state.ReadPage(entries)
+	return api.RecordsPage{Records: page}, err
+}
+
+// Import is ImportStream for a file that is in memory.
+func (n *Node) Import(ctx context.Context, file api.File) (api.Imported, error) {
+	return n.ImportStream(ctx, api.Upload{Name: file.Name, Data: bytes.NewReader(file.Data)})
+}
+
+// ImportStream adds the records of a board file, unless one of them is refused.
+func (n *Node) ImportStream(ctx context.Context, upload api.Upload) (api.Imported, error) {
+	if err := n.env.Writable(); err != nil {
+		return api.Imported{}, err
+	}
+	file, err := carfile.Open(ctx, upload.Name, upload.Data, n.env.Home.Dir)
 	if err != nil {
 		return api.Imported{}, err
 	}
-	n.peers.GossipRecords(added)
-	return api.Imported{Records: records, New: len(added)}, nil
+	defer file.Close()
+	added, err := n.state.Import(ctx, file)
+	if err != nil {
+		return api.Imported{}, err
+	}
+	n.peers.GossipStored(added)
+	return api.Imported{Records: len(file.IDs()), New: len(added)}, nil
 }
 
 // Pin makes only the given records and their ancestors count. With none, all do.

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"context"
 	"errors"
 	"strings"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"msssd/config"
 	"msssd/crypto/keys"
 	"msssd/internal/admin"
+	"msssd/internal/carfile"
 	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/home"
@@ -73,15 +75,26 @@ type Invitation struct {
 	Self  api.Node
 	Addrs []string
 
+	ctx   context.Context
 	seed  keys.Seed
-	file  api.File
+	file  *carfile.File
 	whole state.Whole
 }
 
-// Inspect verifies a board file, and this seed's place and share in it. It
-// changes nothing. wantGroup may be empty.
+// Inspect is InspectFile for a file that is in memory.
 func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, error) {
-	whole, err := state.ReadFile(file)
+	opened, err := carfile.Of(file)
+	if err != nil {
+		return nil, err
+	}
+	return InspectFile(context.Background(), seed, opened, wantGroup)
+}
+
+// InspectFile verifies a board file, and this seed's place and share in it. It
+// changes nothing. wantGroup may be empty. The invitation is good while the file
+// is open and ctx lasts.
+func InspectFile(ctx context.Context, seed keys.Seed, file *carfile.File, wantGroup string) (*Invitation, error) {
+	whole, err := state.Verify(ctx, file)
 	if err != nil {
 		return nil, err
 	}
@@ -109,7 +122,11 @@ func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, erro
 	case b.Role(identity.ID()) == board.Outsider:
 		return nil, fault.Refused.Because(reason.JoinUninvited, api.Fields{Path: file.Name}, "this node, key %s, is not on the roster in %s", identity.ID().Short(), file.Name)
 	case current.Epoch.Index(identity.ID()) != 0:
-		if _, err := b.Share(whole.Raw(current.CID), identity); err != nil {
+		epoch, err := whole.Raw(current.CID)
+		if err != nil {
+			return nil, err
+		}
+		if _, err := b.Share(epoch, identity); err != nil {
 			return nil, fault.Unverified.Because(reason.JoinBadShare, api.Fields{Path: file.Name}, "%w", err)
 		}
 	}
@@ -117,7 +134,7 @@ func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, erro
 		Group: b.Group().String(), GroupName: text.Escape(b.Name()), Stages: b.LiveCount(),
 		Dealer: describe.Node(b, b.Dealer()), Members: describe.Members(b, nil), Self: describe.Node(b, self), Addrs: self.Addrs,
 		Council: describe.CouncilQuorum(b),
-		seed:    seed, file: file, whole: whole,
+		ctx:     ctx, seed: seed, file: file, whole: whole,
 	}, nil
 }
 
@@ -172,6 +189,6 @@ func (inv *Invitation) importInto(h home.Home) error {
 	if err != nil {
 		return err
 	}
-	_, _, err = s.Import(inv.file)
+	_, err = s.Import(inv.ctx, inv.file)
 	return errors.Join(err, s.Close())
 }

@@ -2,6 +2,7 @@ package peering
 
 import (
 	"errors"
+	"slices"
 
 	"msssd/internal/codec"
 	"msssd/internal/state"
@@ -21,6 +22,17 @@ func (p *Peers) GossipRecords(raws [][]byte) {
 	for _, raw := range raws[max(0, len(raws)-gossipBatch):] {
 		if !full.IsVoid(board.CIDOf(raw)) {
 			p.gossip(codec.Encode(wire.Rumour{Version: wire.Version, Record: raw}))
+		}
+	}
+}
+
+// GossipStored is GossipRecords for records that are no longer in memory.
+func (p *Peers) GossipStored(entries []*board.Entry) {
+	full := p.state.View().Full
+	counted := slices.DeleteFunc(slices.Clone(entries), func(e *board.Entry) bool { return full.IsVoid(e.CID) })
+	for _, e := range counted[max(0, len(counted)-gossipBatch):] {
+		if raw, err := p.state.Records().Raw(e.CID); err == nil { // else a sync reports it
+			p.GossipRecords([][]byte{raw})
 		}
 	}
 }

@@ -67,7 +67,13 @@ func (c *call[In, Out]) post(ctx context.Context, conn *net.UnixConn) (out Out, 
 	if int64(len(body)) > c.route.RequestLimit() {
 		return out, TooLarge(c.route)
 	}
-	response, err := begin(conn, c.route.Name, body, waited.SoFar(ctx), time.Now().Add(c.patience))
+	var response *http.Response
+	file, isUpload := any(c.request).(*api.Upload)
+	if deadline := time.Now().Add(c.patience); isUpload {
+		response, err = beginUpload(conn, c.route.Name, body, deadline)
+	} else {
+		response, err = begin(conn, c.route.Name, body, waited.SoFar(ctx), deadline)
+	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return out, silent(conn)
 	} else if err != nil {
@@ -77,7 +83,14 @@ func (c *call[In, Out]) post(ctx context.Context, conn *net.UnixConn) (out Out, 
 	if response.StatusCode == http.StatusServiceUnavailable {
 		return out, ErrNotBegun
 	}
-	return readLines(ctx, response.Body, c.update)
+	unread := make(chan error, 1)
+	if isUpload && response.StatusCode == http.StatusOK {
+		go upload(conn, file.Data, unread)
+	}
+	if out, err = readLines(ctx, response.Body, c.update); len(unread) > 0 {
+		err = <-unread
+	}
+	return out, err
 }
 
 func begin(conn net.Conn, name string, body []byte, before time.Duration, deadline time.Time) (*http.Response, error) {

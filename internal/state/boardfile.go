@@ -2,8 +2,10 @@ package state
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 
 	"msssd/api"
@@ -14,39 +16,77 @@ import (
 	"msssd/protocol/board"
 )
 
-// Whole is a verified board with its records' bytes, that no home holds yet.
+// A reader returns the bytes of a record.
+type reader = func(id [32]byte) ([]byte, error)
+
+// Whole is a verified board that no home holds yet, with the way to its records' bytes.
 type Whole struct {
 	Board *board.Board
-	raws  map[board.CID][]byte
+	read  reader
 }
 
 // Raw returns the bytes of one of the board's records.
-func (w Whole) Raw(id board.CID) []byte { return w.raws[id] }
+func (w Whole) Raw(id board.CID) ([]byte, error) { return w.read(id) }
 
-// ReadFile verifies a board file by its own genesis record.
+// ReadFile is Verify for a file that is in memory.
 func ReadFile(file api.File) (Whole, error) {
-	blocks, err := carfile.Read(bytes.NewReader(file.Data))
+	opened, err := carfile.Of(file)
 	if err != nil {
-		return Whole{}, fmt.Errorf("%s: %w", file.Name, err)
+		return Whole{}, err
 	}
-	w, err := Assemble(blocks)
-	if err != nil {
+	return Verify(context.Background(), opened)
+}
+
+// Verify verifies a board file by its own genesis record. The result reads from
+// the file, for as long as that is open and ctx lasts.
+func Verify(ctx context.Context, file *carfile.File) (Whole, error) {
+	var unread error
+	w, err := assemble(file.IDs(), func(id [32]byte) (raw []byte, _ error) {
+		raw, unread = while(ctx, file.Raw)(id)
+		return raw, unread
+	})
+	if unread != nil {
+		return Whole{}, unread
+	} else if err != nil {
 		return Whole{}, fmt.Errorf("%s: %w", file.Name, recordFault(err))
 	}
 	return w, nil
 }
 
+// while returns a reader that fails once ctx has ended.
+func while(ctx context.Context, read reader) reader {
+	return func(id [32]byte) ([]byte, error) {
+		if ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
+		return read(id)
+	}
+}
+
 // Assemble verifies all the records of a board, in any order. Some may be not understood, and none invalid.
 func Assemble(raws [][]byte) (Whole, error) {
-	var genesis *board.Record
-	err := errors.New("it has no genesis record: export the board again")
-	for _, raw := range raws {
-		found, cause := board.VerifyGenesis(raw)
-		if !errors.Is(cause, board.ErrNotGenesis) {
-			genesis, err = found, cause
-			break
+	ids, index := make([][32]byte, len(raws)), byCID(raws)
+	for i, raw := range raws {
+		ids[i] = board.CIDOf(raw)
+	}
+	return assemble(ids, func(id [32]byte) ([]byte, error) { return index[id], nil })
+}
+
+func findGenesis(ids [][32]byte, read reader) (*board.Record, error) {
+	for _, id := range ids {
+		raw, err := read(id)
+		if err != nil {
+			return nil, err
+		}
+		if genesis, err := board.VerifyGenesis(raw); !errors.Is(err, board.ErrNotGenesis) {
+			return genesis, err
 		}
 	}
+	return nil, errors.New("it has no genesis record: export the board again")
+}
+
+func assemble(ids [][32]byte, read reader) (Whole, error) {
+	genesis, err := findGenesis(ids, read)
 	if err != nil {
 		return Whole{}, err
 	}
@@ -54,14 +94,17 @@ func Assemble(raws [][]byte) (Whole, error) {
 	if err != nil {
 		return Whole{}, err
 	}
-	intake := b.Take(raws)
+	intake, err := b.TakeStored(ids, read)
+	if err != nil {
+		return Whole{}, err
+	}
 	if i := slices.IndexFunc(intake.Refused, isOtherChain); i >= 0 {
 		return Whole{}, fault.Because(reason.TwoChains, api.Fields{}, "it holds two histories of the council (%w)", intake.Refused[i])
 	} else if len(intake.Refused) > 0 {
 		return Whole{}, intake.Refused[0]
 	}
 	_, err = pinned(intake.Board, nil)
-	return Whole{intake.Board, byCID(raws)}, err
+	return Whole{intake.Board, read}, err
 }
 
 // IsRepeat reports whether a refused record only repeats a succession, so that nothing is lost.
@@ -77,65 +120,139 @@ func recordFault(err error) error {
 	return fault.Input.Wrap(err)
 }
 
-// Import adds the records of a board file, all or none. It returns how many the
-// file holds, and the bytes of those that were new.
-func (s *State) Import(file api.File) (records int, added [][]byte, err error) {
-	if err := s.env.Writable(); err != nil {
-		return 0, nil, err
+// batchSize is about how many bytes of records go into one transaction, which holds them twice.
+const batchSize = 2 << 20
+
+// batches reads the entries' records, in their order.
+func batches(entries []*board.Entry, read reader, origin store.Origin) iter.Seq2[[]store.Record, error] {
+	return func(yield func([]store.Record, error) bool) {
+		var batch []store.Record
+		size := 0
+		for i, e := range entries {
+			raw, err := read(e.CID)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			batch = append(batch, store.Record{ID: e.CID, Raw: raw, Summary: e.Summary(), Origin: origin})
+			if size += len(raw); size >= batchSize || i == len(entries)-1 {
+				if !yield(batch, nil) {
+					return
+				}
+				batch, size = nil, 0
+			}
+		}
 	}
-	blocks, err := carfile.Read(bytes.NewReader(file.Data))
-	if err != nil {
-		return 0, nil, fmt.Errorf("%s: %w", file.Name, err)
-	}
-	group := s.View().Full.Group()
-	if !slices.ContainsFunc(blocks, func(block []byte) bool { return board.CIDOf(block) == group }) {
-		return 0, nil, fault.Input.Because(reason.FileOfAnotherGroup, api.Fields{Path: file.Name}, "%s is the board of another group, not of %s", file.Name, group)
-	}
-	if added, err = s.takeFile(blocks); IsInvalid(err) {
-		err = fmt.Errorf("%s: %w; nothing was imported", file.Name, recordFault(err))
-	}
-	return len(blocks), added, err
 }
 
-// takeFile stores a file's records, unless one is refused. It passes over void
-// ones once the operator has consented: every export has them.
-func (s *State) takeFile(raws [][]byte) ([][]byte, error) {
+// Import adds the records of a board file, unless one is refused, and returns
+// the new ones. If storing fails, those before the failure stay, as after a sync that broke off.
+func (s *State) Import(ctx context.Context, file *carfile.File) ([]*board.Entry, error) {
+	if err := s.env.Writable(); err != nil {
+		return nil, err
+	}
+	if group := s.View().Full.Group(); !file.Holds(group) {
+		return nil, fault.Input.Because(reason.FileOfAnotherGroup, api.Fields{Path: file.Name}, "%s is the board of another group, not of %s", file.Name, group)
+	}
 	s.boardMu.Lock()
 	defer s.boardMu.Unlock()
+	full, added, err := s.judgeFile(file.IDs(), while(ctx, file.Raw))
+	if IsInvalid(err) {
+		return nil, fmt.Errorf("%s: %w; nothing was imported", file.Name, recordFault(err))
+	} else if err != nil || len(added) == 0 {
+		return nil, err
+	}
+	// From here on only the disk can leave the import half done.
+	return added, s.storeFile(full, added, file.Raw)
+}
+
+// judgeFile returns the board with a file's records, and the new ones, void ones
+// last. It passes over those once the operator has consented: every export has them.
+func (s *State) judgeFile(ids [][32]byte, read reader) (*board.Board, []*board.Entry, error) {
 	v := s.View()
-	intake := v.Full.Take(raws)
+	intake, err := v.Full.TakeStored(ids, read)
+	if err != nil {
+		return nil, nil, err
+	}
 	intake.Refused = slices.DeleteFunc(intake.Refused, IsRepeat)
 	if i := slices.IndexFunc(intake.Refused, isOtherChain); i >= 0 {
 		s.noteRefusedLinks(intake.Refused, "a file")
-		return nil, Invalid(fault.Because(reason.OtherChain, api.Fields{}, "%w", intake.Refused[i]))
+		return nil, nil, Invalid(fault.Because(reason.OtherChain, api.Fields{}, "%w", intake.Refused[i]))
 	} else if len(intake.Refused) > 0 {
-		return nil, Invalid(intake.Refused[0])
+		return nil, nil, Invalid(intake.Refused[0])
 	}
-	full, added := intake.Board, intake.Added
-	counted := slices.DeleteFunc(slices.Clone(intake.Records), func(r *board.Record) bool { return full.IsVoid(r.CID()) })
-	if len(counted) < len(added) && !full.SeeksVoid(v.Consents) {
-		var err error
-		if full, added, err = v.Full.With(counted...); err != nil {
-			return nil, Invalid(err)
+	var counted, void []*board.Entry
+	for _, e := range intake.Added {
+		if intake.Board.IsVoid(e.CID) {
+			void = append(void, e)
+		} else {
+			counted = append(counted, e)
 		}
 	}
-	return s.extend(full, added, BytesOf(intake.Records), store.Received)
+	if len(void) == 0 || intake.Board.SeeksVoid(v.Consents) {
+		return intake.Board, append(counted, void...), nil
+	}
+	full, err := board.Load(append(v.Full.Entries(), counted...))
+	return full, counted, err
 }
 
-// Export returns some records and their ancestors as a board file; with none
-// named, all. The node's own pin plays no part.
-func (s *State) Export(at []board.CID) ([]byte, error) {
+// storeFile stores the entries that full adds, and lets them show at once. It needs boardMu.
+func (s *State) storeFile(full *board.Board, added []*board.Entry, read reader) error {
+	stored := 0
+	for batch, err := range batches(added, read, store.Received) {
+		if err == nil {
+			err = s.records.Append(batch)
+		}
+		if err != nil {
+			return s.keepPart(full, added, stored, err)
+		}
+		stored += len(batch)
+	}
+	s.show(full, added, store.Received)
+	return nil
+}
+
+// keepPart shows the entries that were stored before a failure, as a restart would.
+func (s *State) keepPart(wanted *board.Board, added []*board.Entry, stored int, failure error) error {
+	s.env.Log.Error("cannot store records", s.env.Cause(failure))
+	s.noteUnstored(wanted)
+	if stored == 0 {
+		return failure
+	}
+	part, err := board.Load(append(s.View().Full.Entries(), added[:stored]...))
+	if err != nil {
+		return errors.Join(failure, err)
+	}
+	s.show(part, added[:stored], store.Received)
+	return fmt.Errorf("%d of %d new records were imported, and the same command goes on from there. As for the rest: %w", stored, len(added), failure)
+}
+
+// ExportPlan returns the roots and the records of an export of some records and
+// their ancestors; with none named, of all. The node's own pin plays no part.
+func (s *State) ExportPlan(at []board.CID) (roots []board.CID, entries []*board.Entry, err error) {
 	b, err := pinned(s.View().Full, at)
 	if err != nil {
-		return nil, badPin(err)
+		return nil, nil, badPin(err)
+	}
+	return slices.Concat(b.Heads(), b.VoidHeads()), b.Entries(), nil
+}
+
+// Export returns what ExportPlan lists as a board file in memory.
+func (s *State) Export(at []board.CID) ([]byte, error) {
+	roots, entries, err := s.ExportPlan(at)
+	if err != nil {
+		return nil, err
 	}
 	var car bytes.Buffer
-	err = carfile.Write(&car, digests(slices.Concat(b.Heads(), b.VoidHeads())), func(yield func([]byte, error) bool) {
-		for _, e := range b.Entries() {
-			if !yield(s.records.Raw(e.CID)) {
+	err = carfile.Write(&car, digests(roots), func(yield func([]byte, error) bool) {
+		for _, e := range entries {
+			if !yield(s.records.Raw(e.CID)) || car.Len() > carfile.MaxSize {
 				return
 			}
 		}
 	})
+	if car.Len() > carfile.MaxSize {
+		return nil, fmt.Errorf("the board is over the %d GiB that one answer holds, so ask for its records page by page", carfile.MaxSize>>30)
+	}
 	return car.Bytes(), err
 }

@@ -155,7 +155,7 @@ func exists(path string) bool {
 // Create writes a board into a home that has none, and marks the home as joined.
 // A restored board is not trusted until it has synced.
 func Create(h home.Home, identity *keys.Identity, w Whole, origin store.Origin, restored bool) error {
-	if err := store.CreateBoard(h.BoardPath(), storable(w.raws, w.Board.Entries(), origin), store.Settings{Unsynced: restored}); err != nil {
+	if err := store.CreateBoardFrom(h.BoardPath(), batches(w.Board.Entries(), w.read, origin), store.Settings{Unsynced: restored}); err != nil {
 		return err
 	}
 	return FinishJoining(h, identity, w.Board.Group())

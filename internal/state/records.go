@@ -75,6 +75,16 @@ func (s *State) extend(full *board.Board, added []*board.Entry, raws [][]byte, o
 		}
 		return nil, err
 	}
+	s.show(full, added, origin)
+	news := make([][]byte, len(stored))
+	for i, r := range stored {
+		news[i] = r.Raw
+	}
+	return news, nil
+}
+
+// show publishes a board whose added entries are stored. It needs boardMu.
+func (s *State) show(full *board.Board, added []*board.Entry, origin store.Origin) {
 	before := s.View()
 	foreign := s.foreignAfter(full, added, origin)
 	s.update(func(v *View) {
@@ -92,11 +102,6 @@ func (s *State) extend(full *board.Board, added []*board.Entry, raws [][]byte, o
 		s.env.Log.Warn("the council has appointed a new dealer", "name", full.Dealer().Name, "key", full.Dealer().ID().Short())
 	}
 	s.boardChanged(added)
-	news := make([][]byte, len(stored))
-	for i, r := range stored {
-		news[i] = r.Raw
-	}
-	return news, nil
 }
 
 // foreignAfter returns what View.Foreign holds once the added entries have made the board full.

@@ -2,10 +2,12 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"sync"
 
 	bolt "go.etcd.io/bbolt"
@@ -70,17 +72,40 @@ type Board struct {
 
 // CreateBoard writes a new board, whole or not at all. It refuses an existing file.
 func CreateBoard(path string, records []Record, s Settings) error {
-	records, err := newRecords(records, nil)
-	if err != nil {
-		return err
-	}
+	return CreateBoardFrom(path, func(yield func([]Record, error) bool) { yield(records, nil) }, s)
+}
+
+// CreateBoardFrom is CreateBoard for records that come in batches. It holds one at a time.
+func CreateBoardFrom(path string, batches iter.Seq2[[]Record, error], s Settings) error {
 	settings, err := encodeSettings(s)
 	if err != nil {
 		return err
 	}
-	err = createFile(boardLayout, path, func(tx *bolt.Tx) error {
-		return errors.Join(putMeta(tx, settingsKey, settings), putRecords(tx, 0, records))
-	})
+	var badRecords error // no fault of the disk
+	held := map[[32]byte]uint64{}
+	steps := func(yield func(func(*bolt.Tx) error) bool) {
+		if !yield(func(tx *bolt.Tx) error {
+			return errors.Join(putMeta(tx, settingsKey, settings), putRecords(tx, 0, nil))
+		}) {
+			return
+		}
+		for records, err := range batches {
+			if err == nil {
+				records, err = newRecords(records, held)
+			}
+			first := uint64(len(held))
+			for i, r := range records {
+				held[r.ID] = first + uint64(i)
+			}
+			badRecords = err
+			if !yield(func(tx *bolt.Tx) error { return cmp.Or(err, putRecords(tx, first, records)) }) {
+				return
+			}
+		}
+	}
+	if err = createFileBy(boardLayout, path, steps); badRecords != nil {
+		return badRecords
+	}
 	if errors.Is(err, fs.ErrExist) {
 		return fault.Input.Because(reason.BoardExists, api.Fields{Path: path}, "%s: %w", path, err)
 	}
@@ -163,7 +188,7 @@ func (b *Board) Append(records []Record) error {
 	first := b.saved + uint64(len(b.unsaved))
 	if b.file.readOnly {
 		err = b.keepUnsaved(records)
-	} else if err = b.file.update(func(tx *bolt.Tx) error { return putRecords(tx, first, records) }); err == nil {
+	} else if err = b.write(first, records); err == nil {
 		b.saved += uint64(len(records))
 	}
 	if err != nil {
@@ -173,6 +198,15 @@ func (b *Board) Append(records []Record) error {
 		b.positions[r.ID] = first + uint64(i)
 	}
 	return nil
+}
+
+func (b *Board) write(first uint64, records []Record) error {
+	return b.file.update(func(tx *bolt.Tx) error {
+		for _, r := range records {
+			b.file.touched += len(r.Raw) // the next write reads these pages back
+		}
+		return putRecords(tx, first, records)
+	})
 }
 
 func (b *Board) keepUnsaved(records []Record) error {

@@ -3,8 +3,10 @@ package store
 import (
 	"errors"
 	"io/fs"
+	"iter"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	bolt "go.etcd.io/bbolt"
@@ -15,6 +17,11 @@ import (
 // createFile builds a database under a temporary name and links it into place,
 // so that path is either absent or whole. It returns fs.ErrExist if path is taken.
 func createFile(l *layout, path string, fill func(*bolt.Tx) error) error {
+	return createFileBy(l, path, slices.Values([]func(*bolt.Tx) error{fill}))
+}
+
+// createFileBy gives each step a transaction, since one holds all that it writes in memory.
+func createFileBy(l *layout, path string, steps iter.Seq[func(*bolt.Tx) error]) error {
 	if _, err := os.Lstat(path); err == nil {
 		return fs.ErrExist
 	}
@@ -29,7 +36,7 @@ func createFile(l *layout, path string, fill func(*bolt.Tx) error) error {
 		return l.cannotWrite(path, err)
 	}
 	defer os.Remove(temp.Name())
-	if err := errors.Join(temp.Close(), l.build(temp.Name(), fill)); err != nil {
+	if err := errors.Join(temp.Close(), l.build(temp.Name(), steps)); err != nil {
 		return l.cannotWrite(path, err)
 	}
 	if err := os.Link(temp.Name(), path); err != nil {
@@ -48,21 +55,33 @@ func createFile(l *layout, path string, fill func(*bolt.Tx) error) error {
 	return dir.Sync()
 }
 
-func (l *layout) build(path string, fill func(*bolt.Tx) error) error {
-	db, err := bolt.Open(path, 0o600, nil)
+func (l *layout) build(path string, steps iter.Seq[func(*bolt.Tx) error]) (err error) {
+	// Nobody opens the file before it has its name, so one sync at the end does.
+	db, err := bolt.Open(path, 0o600, &bolt.Options{NoSync: true})
 	if err != nil {
 		return err
 	}
-	err = db.Update(func(tx *bolt.Tx) error {
-		for _, name := range l.buckets {
-			if _, err := tx.CreateBucket(name); err != nil {
-				return err
-			}
-		}
-		if err := putMeta(tx, formatKey, codec.Encode(format{formatVersion, l.name})); err != nil {
+	defer func() { err = errors.Join(err, db.Close()) }()
+	if err := db.Update(l.begin); err != nil {
+		return err
+	}
+	for step := range steps {
+		err := db.Update(func(tx *bolt.Tx) error {
+			dropResident(db.Info().Data, tx.Size())
+			return step(tx)
+		})
+		if err != nil {
 			return err
 		}
-		return fill(tx)
-	})
-	return errors.Join(err, db.Close())
+	}
+	return db.Sync()
+}
+
+func (l *layout) begin(tx *bolt.Tx) error {
+	for _, name := range l.buckets {
+		if _, err := tx.CreateBucket(name); err != nil {
+			return err
+		}
+	}
+	return putMeta(tx, formatKey, codec.Encode(format{formatVersion, l.name}))
 }

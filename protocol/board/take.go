@@ -53,14 +53,18 @@ type offer struct {
 	raw []byte
 }
 
+func offerOf(id CID, raw []byte) offer {
+	o, _ := codec.DecodeTrusted[offer](raw) // verifying it says what is wrong
+	o.id, o.raw = id, raw
+	return o
+}
+
 func (b *Board) takeRaw(raws [][]byte, voidToo bool) Intake {
 	var offers []offer
 	offered := make(map[CID]bool, len(raws))
 	for _, raw := range raws {
 		if id := CIDOf(raw); !offered[id] && !b.Holds(id) {
-			o, _ := codec.DecodeTrusted[offer](raw) // verifying it says what is wrong
-			o.id, o.raw, offered[id] = id, raw, true
-			offers = append(offers, o)
+			offers, offered[id] = append(offers, offerOf(id, raw)), true
 		}
 	}
 	slices.SortStableFunc(offers, func(x, y offer) int { return cmp.Compare(x.Body.Height, y.Body.Height) })

@@ -34,7 +34,7 @@ func TestLimitsAreRefusedUnderAMemoryCap(t *testing.T) {
 		{g.M(1), "recover key --reason " + strings.Repeat("x", 100_000), "1 KiB"},
 		{g.M(1), "recover key --expires 31d", "30 days"},
 		{g.M(1), "board import /dev/zero", "not a usable board file"},
-		{g.M(1), "board import " + huge, "1024 MiB"},
+		{g.M(1), "board import " + huge, "4096 MiB"},
 		{newcomer, "join /dev/zero", "not a usable board file"},
 		{founder, "dealer init --group g " + strings.Repeat(newcomer.Card()+" ", 256), "255"},
 		{broken, "card", "256 KiB"},

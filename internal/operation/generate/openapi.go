@@ -38,6 +38,10 @@ func openAPI(root string, operations []operation.Operation) ([]byte, error) {
 		begun := openapi3.NewResponse().WithDescription("The operation has begun. The schema is that of one line: " + lines + ".").
 			WithContent(openapi3.NewContentWithSchema(line, []string{"application/x-ndjson"}))
 		body := openapi3.NewRequestBody().WithDescription(fmt.Sprintf("At most %d MiB.", op.RequestLimit()>>20)).WithJSONSchemaRef(types.of(op.Request))
+		if op.Request == reflect.TypeFor[api.Upload]() {
+			body.Description = "This object on one line, a line feed, and then the bytes of the file."
+			body.Content["application/octet-stream"] = openapi3.NewMediaType().WithSchema(openapi3.NewStringSchema().WithFormat("binary"))
+		}
 		responses := openapi3.NewResponses(openapi3.WithStatus(200, &openapi3.ResponseRef{Value: begun}))
 		responses.Set("default", &openapi3.ResponseRef{Ref: "#/components/responses/Rejected"})
 		document.AddOperation("/"+socket.Version+"/"+op.Name, "POST", &openapi3.Operation{
