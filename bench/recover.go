@@ -20,21 +20,27 @@ func recoverRows(l *lab) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(g.addClients("laptop"), g.deal("key", 3, "m1,laptop")); err != nil {
+	if err := errors.Join(g.addClients("laptop"), g.createSafe("a", "m1,laptop"), g.deal("key", 3, "m1,laptop")); err != nil {
+		return err
+	}
+	sealed, err := g.sealMany(1)
+	if err != nil {
 		return err
 	}
 	clevis, err := l.clevis()
 	if err != nil {
 		return err
 	}
-	t, err := medians(41, clevis, l.version(), g.recoverAt("m1"), g.recoverAt("laptop"))
+	t, err := medians(41, clevis, g.recoverAt("m1"), g.recoverAt("laptop"), g.unsealAt("m1", sealed[0]), g.unsealAt("laptop", sealed[0]))
 	if err != nil {
 		return err
 	}
-	peer, bare, healthy, alone := t[0], t[1], t[2], t[3]
-	row("`recover`, 3 of 5, daemon running", ms(healthy), ms(peer)+" (`clevis decrypt`)", ratio(peer, healthy)+" faster", "25×")
-	row("the same", ms(healthy), ms(bare)+" (`msssd version`)", ratio(healthy, bare)+" the time", "at most 2×")
-	row("the same with no daemon in the home", ms(alone), ms(peer)+" (`clevis decrypt`)", ratio(peer, alone)+" faster", "10×")
+	for i, command := range []string{"`recover`", "`unseal` of 32 bytes"} {
+		peer, healthy, alone := t[0], t[1+2*i], t[2+2*i]
+		row(command+", 3 of 5, daemon running", ms(healthy), ms(peer)+" (`clevis decrypt`)", ratio(peer, healthy)+" faster", "25×")
+		row("the same with no daemon in the home", ms(alone), ms(peer)+" (`clevis decrypt`)", ratio(peer, alone)+" faster", "10×")
+	}
+	row("`unseal`, daemon running", ms(t[3]), ms(t[1])+" (`recover`)", ratio(t[3], t[1])+" the time", "at most 1.2×")
 
 	frozen, err := g.whileFrozen(g.recoverAt("m1"), "m4", "m5")
 	if err != nil {
@@ -43,7 +49,7 @@ func recoverRows(l *lab) error {
 	if t, err = medians(41, g.recoverAt("m1"), frozen); err != nil {
 		return err
 	}
-	row("the same with two members frozen", ms(t[1]), ms(t[0])+" (healthy)", ratio(t[1], t[0])+" the time", "at most 1.5×")
+	row("`recover` with two members frozen", ms(t[1]), ms(t[0])+" (healthy)", ratio(t[1], t[0])+" the time", "at most 1.5×")
 	return nil
 }
 

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"path/filepath"
-	"time"
 
 	"msssd/internal/harness"
 )
@@ -17,13 +16,19 @@ type measure struct {
 	job   job
 }
 
+// releaseBefore returns a lab like l, whose program is built from git's history.
+func (l *lab) releaseBefore() (*lab, error) {
+	before := &lab{ctx: l.ctx, dir: l.dir, program: filepath.Join(l.dir, "released", "msssd")}
+	return before, harness.BuildRelease(before.program, "CGO_ENABLED=0")
+}
+
 // releaseRows times this tree and the release before in turn, on a group each.
 func releaseRows(l *lab) error {
-	before := &lab{ctx: l.ctx, dir: l.dir, program: filepath.Join(l.dir, "released", "msssd")}
-	if err := harness.BuildRelease(before.program, "CGO_ENABLED=0"); err != nil {
+	before, err := l.releaseBefore()
+	if err != nil {
 		return err
 	}
-	for _, prepare := range []trial{smallTrial, boardTrial, sizeTrial, crowdTrial} {
+	for _, prepare := range []trial{smallTrial, boardTrial, sizeTrial} {
 		if err := errors.Join(compare(l, before, prepare), l.tidy(), before.tidy()); err != nil {
 			return err
 		}
@@ -86,10 +91,4 @@ func sizeTrial(l *lab) ([]measure, error) {
 		return nil, err
 	}
 	return []measure{{"`recover`, 26 of 50", 21, g.recoverAt("m1")}}, g.deal("key", 26, "m1")
-}
-
-// crowdTrial compares the members: the requesters run in this process, on this tree's code.
-func crowdTrial(l *lab) ([]measure, error) {
-	crowd, err := l.crowd(2 * time.Second)
-	return []measure{{"a round, with 64 requesters at once", 5, crowd}}, err
 }

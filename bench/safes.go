@@ -26,10 +26,19 @@ func (l *lab) safeGroup() (*group, error) {
 	g, err := l.group(5)
 	for _, name := range []string{"a", "b"} {
 		if err == nil {
-			_, err = g.at("dealer", "", "dealer", "safe", "create", name, "--quorum", "3 of (m1, m2, m3, m4, m5)", "--unattended", "m1")
+			err = g.createSafe(name, "m1")
 		}
 	}
 	return g, err
+}
+
+func (g *group) createSafe(name, unattended string) error {
+	_, err := g.at("dealer", "", "dealer", "safe", "create", name, "--quorum", "3 of (m1, m2, m3, m4, m5)", "--unattended", unattended)
+	return err
+}
+
+func (g *group) unsealAt(name, path string) job {
+	return whole(func() error { return yieldsSecret(g.at(name, "", "unseal", path)) })
 }
 
 // safeRows times whole commands on small files.
@@ -38,20 +47,11 @@ func safeRows(l *lab) error {
 	if err != nil {
 		return err
 	}
-	if err := g.deal("key", 3, "m1"); err != nil {
-		return err
-	}
 	paths, err := g.sealMany(1000)
 	if err != nil {
 		return err
 	}
-	unseal := whole(func() error { return yieldsSecret(g.at("m1", "", "unseal", paths[0])) })
-	t, err := medians(41, unseal, g.recoverAt("m1"))
-	if err != nil {
-		return err
-	}
-	row("`unseal` of 32 bytes, 3 of 5, daemon running", ms(t[0]), ms(t[1])+" (`recover`)", ratio(t[0], t[1])+" the time", "at most 1.2×")
-
+	unseal := g.unsealAt("m1", paths[0])
 	clevis, err := l.clevisEncrypt()
 	if err != nil {
 		return err
@@ -60,7 +60,8 @@ func safeRows(l *lab) error {
 		_, err := g.at("m1", secret, "seal", "--to", "a")
 		return err
 	})
-	if t, err = medians(21, seal, clevis); err != nil {
+	t, err := medians(21, seal, clevis)
+	if err != nil {
 		return err
 	}
 	row("`seal` of the same", ms(t[0]), ms(t[1])+" (`clevis encrypt sss`)", ratio(t[1], t[0])+" faster", "10×")
