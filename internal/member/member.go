@@ -16,6 +16,7 @@ import (
 	"msssd/internal/peering"
 	"msssd/internal/reason"
 	"msssd/internal/state"
+	"msssd/internal/work"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -28,6 +29,7 @@ type Member struct {
 	env   *part.Env
 	state *state.State
 	peers *peering.Peers
+	room  *work.Lottery
 
 	mu     sync.Mutex
 	shares map[board.CID]openedShare // by epoch, and in memory only
@@ -40,7 +42,7 @@ type openedShare struct {
 
 // New returns the part.
 func New(env *part.Env, s *state.State, peers *peering.Peers) *Member {
-	return &Member{env: env, state: s, peers: peers, shares: map[board.CID]openedShare{}}
+	return &Member{env: env, state: s, peers: peers, room: newRoom(), shares: map[board.CID]openedShare{}}
 }
 
 // Operations are those of a member's operator.
