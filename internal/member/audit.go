@@ -2,17 +2,12 @@ package member
 
 import (
 	"context"
-	"slices"
-	"strings"
 
 	"msssd/api"
-	"msssd/crypto/keys"
 	"msssd/internal/describe"
 	"msssd/internal/fault"
-	"msssd/internal/reason"
 	"msssd/internal/store"
 	"msssd/internal/text"
-	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
 
@@ -40,35 +35,16 @@ func (o Operations) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage,
 		err = ctx.Err()
 	}
 	if q.After == 0 && len(page.Entries) == 0 {
-		m.warnOfUnknownFilter(ctx, q)
+		for _, warning := range describe.UnknownFilters(m.state.View().Full, q.Stage, q.Requester) {
+			m.env.Warn(ctx, warning)
+		}
 	}
 	return page, err
 }
 
-// warnOfUnknownFilter keeps a typo from passing for an all-clear.
-func (m *Member) warnOfUnknownFilter(ctx context.Context, q api.AuditQuery) {
-	b := m.state.View().Full.WithVoid() // the log may be older than a succession
-	if q.Stage != "" && q.Stage != round.CouncilName && len(b.History(q.Stage)) == 0 && !slices.ContainsFunc(b.Safes(), func(c *board.Charter) bool { return c.Name == q.Stage }) {
-		m.env.Warn(ctx, fault.Because(reason.UnknownFilter, api.Fields{Option: "stage"}, "the board has never had a stage %q", q.Stage))
-	}
-	meant := func(node board.Node) bool { return names(q.Requester, node.Name, node.ID()) }
-	if q.Requester != "" && !slices.ContainsFunc(b.Dealers(), meant) && !slices.ContainsFunc(b.Entries(), func(e *board.Entry) bool {
-		return e.Client != nil && meant(*e.Client) || e.Epoch != nil && slices.ContainsFunc(e.Epoch.Members, meant)
-	}) {
-		m.env.Warn(ctx, fault.Because(reason.UnknownFilter, api.Fields{Option: "requester"}, "the board has never had a node %q", q.Requester))
-	}
-}
-
-// names reports whether a filter means the node with this name and key id.
-func names(filter, name string, id keys.ID) bool {
-	// A short name such as "db" must not match a key id by chance.
-	const shortestPrefix = 8
-	return filter == name || len(filter) >= shortestPrefix && strings.HasPrefix(id.String(), strings.ToLower(filter))
-}
-
 func matchesAudit(q api.AuditQuery, e store.Entry) bool {
 	return (q.Stage == "" || q.Stage == e.Stage) &&
-		(q.Requester == "" || names(q.Requester, e.RequesterName, e.Requester)) &&
+		(q.Requester == "" || describe.Means(q.Requester, e.RequesterName, e.Requester)) &&
 		(q.Since.IsZero() || !e.Time.Before(q.Since)) &&
 		(q.Until.IsZero() || !e.Time.After(q.Until))
 }

@@ -147,11 +147,11 @@ func (r *Rounds) Requests(digits string, limit int) ([]Entry, error) {
 // head saved earlier shows that the file was replaced by an older copy.
 func (r *Rounds) Verify(saved *Head) (Head, error) {
 	head, headErr, err := r.bounds()
-	at := r.origin()
+	at := r.log.Origin()
 	savedFound := saved == nil || *saved == at
 	for err == nil && at.Seq < head.Seq {
 		err = r.readEntries(at.Seq, head.Seq, func(tx *bolt.Tx, e Entry) error {
-			if at = at.next(e.encode()); at.Hash != e.Hash {
+			if at = at.Next(e.encode()); at.Hash != e.Hash {
 				return r.badEntry(e.Seq)
 			} else if !isIndexed(tx, e) {
 				return r.file.damaged("audit entry %d is missing from an index", e.Seq)

@@ -26,7 +26,7 @@ func wantUnverified(t *testing.T, err error, part string) {
 // rewrite edits entry 3 of 5, and makes the hashes and checksums right up to entry last.
 func rewrite(tx *bolt.Tx, last uint64) (Head, error) {
 	entry, _ := entryAt(tx, number(2))
-	head := Head{2, entry.Hash}
+	head := Head{Seq: 2, Hash: entry.Hash}
 	var err error
 	for head.Seq < last && err == nil {
 		entry, _ = entryAt(tx, number(head.Seq+1))
@@ -72,12 +72,12 @@ func TestVerifyFindsChangesAndAppendsDoNotHealThem(t *testing.T) {
 		}},
 		"and the head": {want: "signature", change: func(tx *bolt.Tx) error {
 			head, err := rewrite(tx, 5)
-			return errors.Join(err, putMeta(tx, headKey, head.encode(), value(tx.Bucket(metaBucket), []byte(headKey))[headSize:]))
+			return errors.Join(err, putMeta(tx, headKey, head.Append(nil), value(tx.Bucket(metaBucket), []byte(headKey))[headSize:]))
 		}},
 		"head removed": {want: "head", change: func(tx *bolt.Tx) error { return tx.Bucket(metaBucket).Delete([]byte(headKey)) }},
 		"entry added": {want: "more entries follow", change: func(tx *bolt.Tx) error {
 			last, _ := entryAt(tx, number(5))
-			_, err := appendEntry(tx, Head{5, last.Hash}, testEvent(77, "approved"))
+			_, err := appendEntry(tx, Head{Seq: 5, Hash: last.Hash}, testEvent(77, "approved"))
 			return err
 		}},
 		"release hidden": {want: "entry 2 is missing from an index", grows: true, change: func(tx *bolt.Tx) error {
@@ -148,7 +148,7 @@ func TestLogIsBoundToGroupAndKey(t *testing.T) {
 }
 
 func FuzzParseHead(f *testing.F) {
-	good := Head{12, [32]byte{0xab}}.String()
+	good := Head{Seq: 12, Hash: [32]byte{0xab}}.String()
 	if head, err := ParseHead(" " + strings.ToUpper(good) + "\r\n"); err != nil || head.String() != good {
 		f.Fatal(head, err)
 	}

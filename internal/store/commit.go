@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 
 	"msssd/api"
@@ -123,7 +124,8 @@ func (r *Rounds) transact(batch []*queuedWrite) error {
 			}
 		}
 		if head != r.head {
-			return r.putHead(tx, head)
+			_, err := r.index(tx, head.Seq, (head.Seq-r.head.Seq)/indexBlock+1)
+			return errors.Join(err, r.putHead(tx, head))
 		} else if !itemsChanged {
 			return errUnchanged
 		}

@@ -146,7 +146,7 @@ func isLogged(tx *bolt.Tx, e Event) bool {
 
 func appendEntry(tx *bolt.Tx, head Head, e Event) (Head, error) {
 	body := e.encode()
-	head = head.next(body)
+	head = head.Next(body)
 	err := errors.Join(
 		putChecked(appending(tx, entryBucket), number(head.Seq), head.Hash[:], body),
 		tx.Bucket(seenBucket).Put(e.seenKey(), number(head.Seq)))

@@ -1,11 +1,10 @@
 package store
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
-	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -14,22 +13,16 @@ import (
 	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
+	"msssd/protocol/audit"
 )
 
 const (
-	headKey     = "head"
-	headPurpose = "audit-head"
-	headSize    = 8 + sha256.Size
+	headKey  = "head"
+	headSize = 8 + sha256.Size
 )
 
 // A Head names an audit entry, and through its hash all entries before it.
-type Head struct {
-	Seq  uint64
-	Hash [32]byte
-}
-
-// String returns SEQ:HEX.
-func (h Head) String() string { return fmt.Sprintf("%d:%x", h.Seq, h.Hash) }
+type Head = audit.Head
 
 // ParseHead reads what String wrote, in either case and with space around it.
 func ParseHead(s string) (Head, error) {
@@ -45,33 +38,28 @@ func ParseHead(s string) (Head, error) {
 	return h, nil
 }
 
-func (h Head) encode() []byte { return append(number(h.Seq), h.Hash[:]...) }
-
-func (h Head) next(event []byte) Head {
-	return Head{h.Seq + 1, sha256.Sum256(slices.Concat([]byte("msssd/v1/audit-entry"), h.encode(), event))}
-}
-
-// origin is the head of an empty log. It ties the chain to the group and the key.
-func (r *Rounds) origin() Head {
-	return Head{Hash: sha256.Sum256(slices.Concat([]byte("msssd/v1/audit-origin"), r.owner))}
-}
-
-func (r *Rounds) headMessage(h Head) []byte { return slices.Concat(r.owner, h.encode()) }
-
 func (r *Rounds) putHead(tx *bolt.Tx, h Head) error {
-	return putMeta(tx, headKey, h.encode(), r.id.Sign(headPurpose, r.headMessage(h)))
+	return putMeta(tx, headKey, h.Append(nil), r.log.Sign(r.id, h).Signature)
+}
+
+func (r *Rounds) storedHead(tx *bolt.Tx) (audit.Signed, error) {
+	value, err := r.file.meta(tx, headKey)
+	if err != nil {
+		return audit.Signed{}, err
+	} else if len(value) < headSize {
+		return audit.Signed{}, r.file.damaged("its head is cut short")
+	}
+	return audit.Signed{Head: Head{Seq: binary.BigEndian.Uint64(value), Hash: [32]byte(value[8:])}, Signature: bytes.Clone(value[headSize:])}, nil
 }
 
 // signedHead returns the stored head, if this node signed it and no entry lies beyond it.
 func (r *Rounds) signedHead(tx *bolt.Tx) (Head, error) {
-	value, err := r.file.meta(tx, headKey)
+	signed, err := r.storedHead(tx)
 	if err != nil {
 		return Head{}, err
-	} else if len(value) < headSize {
-		return Head{}, r.file.damaged("its head is cut short")
 	}
-	h := Head{binary.BigEndian.Uint64(value), [32]byte(value[8:])}
-	if !r.id.Public().Verify(headPurpose, r.headMessage(h), value[headSize:]) {
+	h := signed.Head
+	if !r.log.Verifies(signed) {
 		return Head{}, r.file.damaged("the signature on its head, audit entry %d, is not this node's", h.Seq)
 	}
 	if key, _ := tx.Bucket(entryBucket).Cursor().Seek(number(h.Seq + 1)); key != nil {

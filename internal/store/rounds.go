@@ -14,6 +14,7 @@ import (
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
+	"msssd/protocol/audit"
 )
 
 const ownerKey = "owner"
@@ -39,6 +40,7 @@ var (
 type Rounds struct {
 	file  *file
 	id    *keys.Identity
+	log   audit.Log
 	owner []byte // the group, then the key id
 
 	queueMu sync.Mutex
@@ -52,14 +54,18 @@ type Rounds struct {
 
 func newRounds(id *keys.Identity, group [32]byte) *Rounds {
 	keyID := id.Public().ID()
-	return &Rounds{id: id, owner: slices.Concat(group[:], keyID[:]), turn: make(chan struct{}, 1)}
+	return &Rounds{id: id, log: audit.Log{Group: group, Owner: id.Public()}, owner: slices.Concat(group[:], keyID[:]), turn: make(chan struct{}, 1)}
 }
 
 // CreateRounds writes a rounds file with an empty log, unless one exists.
 func CreateRounds(path string, id *keys.Identity, group [32]byte) error {
+	return createRounds(path, id, group, func(*bolt.Tx) error { return nil })
+}
+
+func createRounds(path string, id *keys.Identity, group [32]byte, more func(*bolt.Tx) error) error {
 	r := newRounds(id, group)
 	err := createFile(roundsLayout, path, func(tx *bolt.Tx) error {
-		return errors.Join(putMeta(tx, ownerKey, r.owner), putMeta(tx, countKey, number(0)), r.putHead(tx, r.origin()))
+		return errors.Join(putMeta(tx, ownerKey, r.owner), putMeta(tx, countKey, number(0)), r.putHead(tx, r.log.Origin()), more(tx))
 	})
 	if errors.Is(err, fs.ErrExist) {
 		return nil
