@@ -47,7 +47,7 @@ func (m Member) othersMayServe(r *Request, why Why, now time.Time) bool {
 		s := m.Ledger.slot(r.author, r.SubjectID())
 		return s.end == nil && !s.open(now)
 	}
-	return why == TooManyFiles
+	return why == TooManyFiles || why == TooMany
 }
 
 func (e *End) heard(m Member, now time.Time) Change {

@@ -188,7 +188,7 @@ func flood(s *scene, requester string) []*board.Stage {
 func TestAFloodIsLimitedToItsRequester(t *testing.T) {
 	s := newScene(t, false)
 	m1, laptop, stages := s.node("m1"), s.node("laptop"), flood(s, "laptop")
-	m1.hears(laptop.ask("delayed"), "nothing")
+	m1.hears(laptop.ask("manual"), "nothing")
 	m1.answers(laptop.ask("manual"), "refused too-many | refused")
 	m1.answers(laptop.ask("auto"), "shadow | released")
 	m1.answers(s.node("ci").ask("manual"), "pending operator | requested")
@@ -200,6 +200,21 @@ func TestAFloodIsLimitedToItsRequester(t *testing.T) {
 	for _, stage := range stages {
 		m1.hears(s.node("dealer").askFor(stage, day), "requested")
 	}
+}
+
+func TestPastTheLimitADelayedRequestIsStillLoggedForAVeto(t *testing.T) {
+	s := newScene(t, false)
+	flood(s, "laptop")
+	m1, m2, hidden := s.node("m1"), s.node("m2"), s.node("laptop").ask("delayed")
+	m2.answers(hidden, "pending delay | requested")
+	heard := m1.member().Hear(hidden.Request, s.now)
+	gt.Equal(s, "it takes a slot", heard.Alters(), false)
+	gt.Equal(s, "events", m1.commit(heard), "requested")
+	veto, change, err := m1.member().VetoAfter(heard.Events[0], s.now)
+	m1.did(change, err, "vetoed")
+	m2.hears(veto, "vetoed")
+	s.pass(time.Hour)
+	m2.answers(hidden, "refused vetoed | refused")
 }
 
 func TestVoidRoundsDoNotCountTowardsTheLimit(t *testing.T) {
