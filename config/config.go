@@ -47,13 +47,6 @@ type Log struct {
 	Format string // "text" or "json"
 }
 
-// Notify is the command that hears of waiting, vetoed and released requests.
-type Notify struct {
-	// Command is a program and its arguments, run with no shell. Empty means off.
-	Command []string
-	Timeout Duration
-}
-
 // Dealer holds the settings that only a dealer reads.
 type Dealer struct {
 	// ForgetAfterDeal erases the share seed after every deal.

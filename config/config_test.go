@@ -71,6 +71,7 @@ func TestTemplateWithEverySettingUncommented(t *testing.T) {
 	want.Network.Relay, want.Network.Via = true, []string{"relay-member"}
 	want.Peers = map[string][]string{"m2": {"/ip4/192.0.2.2/tcp/7465"}}
 	want.Notify.Command = []string{"/usr/local/bin/notify-ops", "--urgent"}
+	want.Notify.Burst, want.Notify.Events, want.Notify.Stages = seconds(5), []string{"requested", "vetoed", "released", "standing"}, []string{"*"}
 	want.Policy = []config.Rule{{Stages: "prod/*", AlwaysAsk: true, MinDelay: seconds(3600), Block: []keys.ID{}}}
 	want.Dealer.ForgetAfterDeal = true
 	want.Credentials.Socket = "/run/msssd/credentials.sock"
@@ -173,6 +174,10 @@ var refused = map[string]string{
 	head + "[notify]\ncommand = 'mail ops'":                                 "line 4: notify.command: expected a list",
 	head + "[notify]\ncommand = ['']":                                       "line 4: notify.command: the first item",
 	head + "[notify]\ncommand = [\"a\\u0000\"]":                             "line 4: notify.command: the text holds a NUL",
+	head + "[notify]\nevents = ['approve']":                                 `line 4: notify.events: "approve" is not one of`,
+	head + "[notify]\nevents = []":                                          "line 4: notify.events: the list is empty",
+	head + "[notify]\nstages = 'prod/?'":                                    `line 4: notify.stages: "prod/?" is not a stage pattern`,
+	head + "[notify]\nburst = '61s'":                                        "line 4: notify.burst: it holds back",
 	head + "[metrics]\nlisten = '9465'":                                     `line 4: metrics.listen: "9465" is not a host and port`,
 	head + "[metrics]\nlisten = ':70000'":                                   "line 4: metrics.listen:",
 

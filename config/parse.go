@@ -128,14 +128,6 @@ func (l *Log) read(t *table) {
 	set(t, "format", &l.Format, oneOf(map[string]string{"text": "text", "json": "json"}))
 }
 
-func (n *Notify) read(t *table) {
-	setList(t, "command", &n.Command, plainString)
-	if len(n.Command) > 0 && n.Command[0] == "" {
-		t.fail("command", errors.New("the first item is the program, and cannot be empty"))
-	}
-	set(t, "timeout", &n.Timeout, timeout)
-}
-
 func (c *Config) readRule(t *table) {
 	r := Rule{Stages: "*"}
 	set(t, "stages", &r.Stages, checked(checkPattern))

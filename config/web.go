@@ -29,6 +29,14 @@ func (w Web) RequestURL(round string) string {
 	return w.URL + "/request/" + round
 }
 
+// RequesterURL returns the address of all that one key id asks for on the page, or "" if the page is off.
+func (w Web) RequesterURL(keyID string) string {
+	if w.Listen == "" {
+		return ""
+	}
+	return w.URL + "/requests/" + keyID
+}
+
 func (w *Web) read(t *table) {
 	set(t, "listen", &w.Listen, checked(checkHostPort))
 	set(t, "url", &w.URL, scalar("text in quotes", parseOrigin))

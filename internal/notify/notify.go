@@ -13,51 +13,12 @@ import (
 
 	"msssd/config"
 	"msssd/crypto/keys"
-	"msssd/internal/describe"
-	"msssd/internal/state"
-	"msssd/internal/store"
-	"msssd/internal/text"
-	"msssd/protocol/round"
 )
 
 const (
 	atOnce    = 4
 	maxQueued = 256
 )
-
-// notification is the JSON that the operator's command reads.
-type notification struct {
-	Version     int       `json:"version"`
-	Event       string    `json:"event"`
-	Time        time.Time `json:"time"`
-	Node        string    `json:"node"`
-	Group       string    `json:"group"`
-	Round       string    `json:"round"`
-	Stage       string    `json:"stage"`
-	Requester   string    `json:"requester"`
-	RequesterID string    `json:"requester_key_id"`
-	Reason      string    `json:"reason"`
-	Detail      string    `json:"detail"`
-	File        string    `json:"file,omitempty"`
-	Note        string    `json:"note,omitempty"`
-	Proposal    string    `json:"proposal,omitempty"`
-	URL         string    `json:"url,omitempty"`
-}
-
-// Tell runs the command for a new entry of the audit log, if it is one that people are told of.
-func (r *Notifier) Tell(v *state.View, e store.Event) {
-	kind := round.EventKind(e.Event)
-	if len(v.Config.Notify.Command) == 0 || kind != round.EventRequested && kind != round.EventVetoed && kind != round.EventReleased {
-		return
-	}
-	file, proposal := describe.Topic(e.Topic)
-	r.send(v.Config.Notify, kind == round.EventReleased, notification{
-		Version: 1, Event: e.Event, Time: e.Time.UTC(), Node: v.Full.NameOf(r.self), Group: v.Full.Group().String(),
-		Round: round.ID(e.Round).String(), Stage: e.Stage, Requester: e.RequesterName, RequesterID: e.Requester.String(),
-		Reason: text.Escape(e.Reason), Detail: e.Detail, File: file, Note: text.Escape(e.Note), Proposal: proposal,
-		URL: v.Config.Web.RequestURL(round.ID(e.Round).String()),
-	})
-}
 
 // Notifier runs the operator's command. Nothing waits for it but Close.
 type Notifier struct {
@@ -66,6 +27,7 @@ type Notifier struct {
 	// Releases have their own lane: a busy automatic stage must not crowd out
 	// the news that people have to act on.
 	urgent, routine lane
+	bursts          bursts
 	ctx             context.Context
 	cancel          context.CancelFunc
 
@@ -82,12 +44,14 @@ type lane struct{ queued, running chan struct{} }
 func New(self keys.ID, log *slog.Logger) *Notifier {
 	newLane := func() lane { return lane{make(chan struct{}, maxQueued), make(chan struct{}, atOnce)} }
 	ctx, cancel := context.WithCancel(context.Background())
-	return &Notifier{self: self, log: log, urgent: newLane(), routine: newLane(), ctx: ctx, cancel: cancel}
+	r := &Notifier{self: self, log: log, urgent: newLane(), routine: newLane(), ctx: ctx, cancel: cancel}
+	r.bursts = bursts{send: r.send, open: map[burstKey]*burst{}}
+	return r
 }
 
-func (r *Notifier) send(command config.Notify, routine bool, note notification) {
+func (r *Notifier) send(command config.Notify, note notification) {
 	l := r.urgent
-	if routine {
+	if note.Event == released {
 		l = r.routine
 	}
 	r.mu.Lock()
@@ -130,6 +94,7 @@ func (r *Notifier) run(command config.Notify, note notification) error {
 
 // Close gives the commands under way a moment to finish.
 func (r *Notifier) Close() {
+	r.bursts.flush()
 	r.mu.Lock()
 	r.closed = true
 	r.mu.Unlock()
