@@ -120,6 +120,21 @@ func (c *Client) VerifyAudit(ctx context.Context, request api.AuditHead) (api.Au
 	return socket.Call[api.AuditHead](ctx, (*socket.Caller)(c), operation.Route{Name: "audit/verify"}, &request)
 }
 
+// GroupAudit gathers and verifies the members' audit logs, and returns one page of the group's record.
+func (c *Client) GroupAudit(ctx context.Context, request api.GroupAuditQuery) (api.GroupAuditPage, error) {
+	return socket.Call[api.GroupAuditPage](ctx, (*socket.Caller)(c), operation.Route{Name: "audit/group"}, &request)
+}
+
+// Witnessed lists what this node holds of the other members' audit logs.
+func (c *Client) Witnessed(ctx context.Context, request api.None) ([]api.Witnessed, error) {
+	return socket.Call[[]api.Witnessed](ctx, (*socket.Caller)(c), operation.Route{Name: "audit/witnessed"}, &request)
+}
+
+// Acknowledge ends this node's warnings about one member's audit log, and returns what it held before.
+func (c *Client) Acknowledge(ctx context.Context, request api.AcknowledgeRequest) (api.Witnessed, error) {
+	return socket.Call[api.Witnessed](ctx, (*socket.Caller)(c), operation.Route{Name: "audit/acknowledge"}, &request)
+}
+
 // Safes lists the safes, each with all its charters.
 func (c *Client) Safes(ctx context.Context, request api.Query) ([]api.Safe, error) {
 	return socket.Call[[]api.Safe](ctx, (*socket.Caller)(c), operation.Route{Name: "safes"}, &request)

@@ -22,11 +22,14 @@ import (
 	"msssd/internal/part"
 	"msssd/internal/peering"
 	"msssd/internal/reason"
+	"msssd/internal/record"
 	"msssd/internal/requester"
 	"msssd/internal/sealer"
 	"msssd/internal/state"
+	"msssd/internal/store"
 	"msssd/internal/succession"
 	"msssd/internal/wire"
+	"msssd/internal/witness"
 	"msssd/internal/work"
 	"msssd/protocol/board"
 )
@@ -53,6 +56,8 @@ type (
 	adminOperations     = admin.Operations
 	peeringOperations   = peering.Operations
 	sealerOperations    = sealer.Operations
+	recordOperations    = record.Operations
+	witnessOperations   = witness.Operations
 	councilOperations   = succession.Operations
 )
 
@@ -64,6 +69,8 @@ type Node struct {
 	peeringOperations
 	sealerOperations
 	councilOperations
+	recordOperations
+	witnessOperations
 
 	env       *part.Env
 	state     *state.State
@@ -71,6 +78,8 @@ type Node struct {
 	member    *member.Member
 	requester *requester.Requester
 	admin     *admin.Admin
+	record    *record.Record
+	witness   *witness.Witness
 	notifier  *notify.Notifier
 }
 
@@ -86,8 +95,12 @@ func Open(opts Options) (*Node, error) {
 	}
 	n := &Node{env: env, state: s, peers: peering.New(env, s), notifier: notify.New(env.ID(), env.Log)}
 	n.member = member.New(env, s, n.peers)
+	n.witness = witness.New(env, s, n.peers)
+	n.record = record.New(env, s, n.peers, n.witness)
+	n.recordOperations, n.witnessOperations = n.record.Operations(), n.witness.Operations()
+	n.peers.AuditWith(n.record, n.witness)
 	n.peers.AnswerWith(n.member)
-	s.Listen(state.Listeners{Board: n.boardChanged, Audit: n.notifier.Tell})
+	s.Listen(state.Listeners{Board: n.boardChanged, Audit: n.logGrew})
 	if n.requester, err = requester.Open(env, s, n.peers, n.member); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -127,6 +140,11 @@ func (n *Node) boardChanged(added []*board.Entry) {
 	}
 }
 
+func (n *Node) logGrew(v *state.View, e store.Event) {
+	n.notifier.Tell(v, e)
+	n.witness.Grew()
+}
+
 // start begins a daemon's work.
 func (n *Node) start() error {
 	host, err := n.peers.Host()
@@ -142,6 +160,7 @@ func (n *Node) start() error {
 	}
 	n.env.Life.Go(n.peers.KeepInSync)
 	n.env.Life.Go(n.forgetOldRounds)
+	n.env.Life.Go(n.witness.KeepShowing)
 	return nil
 }
 
@@ -167,5 +186,6 @@ func (n *Node) Close() error {
 	err := n.peers.Close()
 	n.env.Life.Wait()
 	n.notifier.Close()
+	n.record.Close()
 	return errors.Join(err, n.state.Close())
 }

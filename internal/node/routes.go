@@ -31,6 +31,9 @@ func (n *Node) Operations() []op.Operation {
 		op.New("vetoes", "Vetoes lists the vetoes in force.", n.Vetoes),
 		op.New("audit", "Audit returns one page of the audit log.", n.Audit),
 		op.New("audit/verify", "VerifyAudit checks the audit chain, and returns its head.", n.VerifyAudit),
+		op.New("audit/group", "GroupAudit gathers and verifies the members' audit logs, and returns one page of the group's record.", n.GroupAudit),
+		op.New("audit/witnessed", "Witnessed lists what this node holds of the other members' audit logs.", n.Witnessed),
+		op.New("audit/acknowledge", "Acknowledge ends this node's warnings about one member's audit log, and returns what it held before.", n.Acknowledge),
 
 		op.New("safes", "Safes lists the safes, each with all its charters.", n.Safes),
 		op.New("recipient", "Recipient returns the age recipient of a safe, if files can be sealed to it.", n.Recipient),

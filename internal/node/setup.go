@@ -149,6 +149,11 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 		return fault.Input.Errorf("the home %s is in group %s, and %s holds another: use a new home for it", h.Dir, group, inv.file.Name)
 	}
 	identity, b := inv.seed.Identity(), inv.whole.Board
+	if (restored || marked) && b.Role(identity.ID()) == board.Member {
+		if err := state.RestartLog(h, identity, b.Group()); err != nil {
+			return err
+		}
+	}
 	if state.HasBoard(h) {
 		if restored {
 			if err := inv.DoubtLeftovers(h); err != nil {

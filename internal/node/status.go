@@ -40,7 +40,7 @@ func (n *Node) Status(ctx context.Context, q api.Query) (api.Status, error) {
 		s.PID, s.Addresses = os.Getpid(), append(s.Addresses, host.Addrs()...)
 	}
 	dealers, err := n.admin.Warnings(v)
-	s.Warnings, s.Problems = n.env.Word(slices.Concat(n.member.Warnings(v), v.Warnings(), n.peers.Warnings(v), admin.Stranded(b), admin.ShortCharters(b), dealers))
+	s.Warnings, s.Problems = n.env.Word(slices.Concat(n.member.Warnings(v), v.Warnings(), n.peers.Warnings(v), n.witness.Warnings(v), admin.Stranded(b), admin.ShortCharters(b), dealers))
 	return s, err
 }
 

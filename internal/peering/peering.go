@@ -32,10 +32,12 @@ type Answerer interface {
 // held across calls to peers and changes to the state, and never taken under
 // another lock of the node but admin's turn.
 type Peers struct {
-	env      *part.Env
-	state    *state.State
-	answerer Answerer
-	syncs    syncs
+	env       *part.Env
+	state     *state.State
+	answerer  Answerer
+	logReader LogReader
+	witness   Witness
+	syncs     syncs
 
 	mu     sync.Mutex
 	host   *p2p.Host
@@ -72,7 +74,7 @@ func (p *Peers) Host() (*p2p.Host, error) {
 	host, err := p2p.New(p2p.Options{
 		Key: p.env.Identity.TransportKey(), Group: v.Full.Group().String(), Roster: p.roster, Log: p.env.Log,
 		Serve: p.env.Daemon, Listen: v.Config.Network.Listen, Announce: v.Config.Network.Announce, Relay: v.Config.Network.Relay,
-		Handle: p.Handle, Validate: p.Validate, OnConnect: p.syncSoon,
+		Handle: p.Handle, Validate: p.Validate, OnConnect: p.connected,
 	})
 	if err != nil {
 		return nil, err

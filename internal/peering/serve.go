@@ -38,7 +38,7 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 		defer turn.Leave()
 	}
 	if peek.Version == wire.Version2 {
-		return p.handle2(from, raw)
+		return p.handle2(ctx, from, raw)
 	}
 	c, err := wire.DecodeCall(raw)
 	switch {
@@ -61,11 +61,13 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 }
 
 // handle2 answers a call of version 2.
-func (p *Peers) handle2(from p2p.Key, raw []byte) ([]byte, error) {
+func (p *Peers) handle2(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
 	c, err := wire.DecodeCall2(raw)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
+	case c.Log != nil || c.Show != nil:
+		return p.serveAudit(ctx, from, c)
 	case c.Void != nil:
 		return wire.EncodeReply2(p.servePull(*c.Void, (*board.Board).VoidBeyond))
 	case c.Compare != nil:

@@ -8,6 +8,7 @@ import (
 
 	"msssd/crypto/keys"
 	"msssd/internal/codec"
+	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 
@@ -28,6 +29,9 @@ type Call2 struct {
 	Hand      *Hand      `cbor:"hand,omitempty"`
 	// Void is a Pull for the records that a succession has voided.
 	Void *Pull `cbor:"void,omitempty"`
+	// Log reads the other node's audit log, and Show has it witness the caller's.
+	Log  *audit.Query `cbor:"log,omitempty"`
+	Show *audit.Show  `cbor:"show,omitempty"`
 }
 
 // Build says what a node runs.
@@ -82,7 +86,7 @@ func (c Call2) Encode() []byte {
 // DecodeCall2 parses a call whose version is known to be 2.
 func DecodeCall2(raw []byte) (Call2, error) {
 	c, err := codec.DecodeTrusted[Call2](raw)
-	if err == nil && oneQuestion(c.Introduce != nil, c.Compare != nil, c.Fetch != nil, c.Hand != nil, c.Void != nil) != nil {
+	if err == nil && oneQuestion(c.Introduce != nil, c.Compare != nil, c.Fetch != nil, c.Hand != nil, c.Void != nil, c.Log != nil, c.Show != nil) != nil {
 		err = errors.New("it must hold one question that this release knows")
 	}
 	return c, err

@@ -69,6 +69,10 @@ func (e *exam) standing(status api.Status) {
 			e.problem("node", "make room on the disk, or mend what the daemon's log names", "%s", p.Fact)
 		case p.Reason == reason.AuditUnwritable:
 			e.problem("audit", "make room on the disk, or mend what this names", "%s", p.Fact)
+		case p.Reason == reason.LogAnew:
+			e.warning("audit", remedy(p, ""), "%s", p.Fact)
+		case p.Reason == reason.LogCut || p.Reason == reason.LogRewritten || p.Reason == reason.SeedTwins || p.Reason == reason.OwnSeedTwins:
+			e.problem("audit", remedy(p, ""), "%s", p.Fact)
 		case p.Reason == reason.NeedsConsent || p.Reason == reason.OtherChain:
 			e.problem("node", remedy(p, ""), "%s", p.Fact)
 		case p.Reason == reason.DealerReplaced || p.Reason == reason.OnlyInCouncil:
