@@ -1,0 +1,111 @@
+package luks
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"os"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"msssd/api"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
+)
+
+// Authority says how a change gets a key that opens the disk already.
+type Authority struct {
+	// Key is tried alone, if there is one. Otherwise the group is asked for those of bound slots.
+	Key []byte
+	// Prompt asks a person, when the group gives none. It may be nil.
+	Prompt func() ([]byte, error)
+	// Request is for each round that the change needs. Its header is ignored.
+	Request api.UnwrapRequest
+}
+
+// change is one command's work on a header, which it has locked against other msssd.
+type change struct {
+	*Disk
+	group Group
+	by    Authority
+}
+
+func (d *Disk) change(ctx context.Context, g Group, by Authority, work func(*change) error) error {
+	lock, err := os.OpenFile(d.tool.device, os.O_RDWR, 0)
+	if err != nil {
+		return fault.Input.Because(reason.DiskUnreadable, d.fields(), "cannot change the header: %w", err)
+	}
+	defer lock.Close()
+	// Not flock, which cryptsetup itself takes on an image.
+	if err := unix.FcntlFlock(lock.Fd(), setLock, &unix.Flock_t{Type: unix.F_WRLCK, Len: 1}); errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EACCES) {
+		return fault.Other.Errorf("another msssd is changing %s; try again when it has ended", d.tool.device)
+	} else if err != nil {
+		return fault.Other.Errorf("cannot lock %s: %w", d.tool.device, err)
+	}
+	d.tool.lock = lock
+	defer func() { d.tool.lock = nil }()
+	c := &change{d, g, by}
+	if err := c.reread(ctx); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(slices.Collect(maps.Values(d.header.Slots)), func(s keyslot) bool { return s.Type == "reencrypt" }) {
+		return fault.Input.Errorf("%s is being reencrypted; let `cryptsetup reencrypt` finish first", d.tool.device)
+	}
+	return work(c)
+}
+
+// reread outlasts an interruption, so that a change can still be undone.
+func (c *change) reread(ctx context.Context) error {
+	h, err := c.tool.header(context.WithoutCancel(ctx))
+	if err == nil {
+		c.header = h
+	}
+	return err
+}
+
+// authorise opens a slot that is no leftover, and not the one that is to go, which may be -1.
+// It asks the group only for the bindings given.
+func (c *change) authorise(ctx context.Context, bindings []binding, going int) (opener, error) {
+	leftovers := c.header.leftovers()
+	slots := slices.DeleteFunc(slices.Sorted(maps.Keys(c.header.Slots)), func(slot int) bool {
+		return slot == going || !c.header.opensData(slot) || slices.Contains(leftovers, slot)
+	})
+	if len(slots) == 0 {
+		return opener{}, fault.Input.Because(reason.LastSlot, c.fields(), "%s has no other key slot, and nothing would open it", c.tool.device)
+	}
+	key := c.by.Key
+	if key == nil {
+		failure := fault.Input.Because(reason.DiskKeyNeeded, c.fields(), "a passphrase of %s is needed, and there is no terminal to ask on", c.tool.device)
+		if len(bindings) > 0 {
+			o, err := c.firstKey(ctx, c.group, bindings, c.by.Request)
+			if err == nil || ctx.Err() != nil {
+				return o, err
+			}
+			failure = errors.Join(err, fault.Because(reason.DiskKeyNeeded, c.fields(), "the group gave no key of %s", c.tool.device))
+			if c.by.Prompt != nil {
+				c.warn(ctx, err)
+			}
+		}
+		if c.by.Prompt == nil {
+			return opener{}, failure
+		}
+		var err error
+		if key, err = c.by.Prompt(); err != nil {
+			return opener{}, err
+		}
+	}
+	if len(key) == 0 {
+		return opener{}, fault.Input.Errorf("the passphrase is empty; nothing was changed")
+	}
+	for _, slot := range slots {
+		if opens, err := c.tool.opens(ctx, slot, key); opens || err != nil {
+			return opener{slot: slot, key: key}, err
+		}
+	}
+	which := ""
+	if going >= 0 {
+		which = " that would remain"
+	}
+	return opener{}, fault.Input.Because(reason.WrongDiskKey, c.fields(), "the passphrase opens no key slot of %s%s", c.tool.device, which)
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package luks
+
+import "golang.org/x/sys/unix"
+
+const setLock = unix.F_SETLK
