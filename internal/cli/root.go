@@ -100,7 +100,7 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 	section("Dealing and recovering", a.dealerCommand(), a.recoverCommand(), a.stagesCommand(), a.statusCommand(),
 		a.drillCommand(), a.offlineCommand(), a.councilCommand())
 	section("Sealing files", a.safesCommand(), a.safeCommand(), a.sealCommand(), a.unsealCommand(), a.inspectCommand(), a.resealCommand())
-	section("Using secrets", a.execCommand(), a.ageCommand())
+	section("Using secrets", a.execCommand(), a.ageCommand(), a.luksCommand())
 	section("Approving", a.requestsCommand(), a.approveCommand(), a.denyCommand(), a.standingCommand(), a.cancelCommand(),
 		a.vetoCommand(), a.vetoesCommand(), a.auditCommand(), a.webCommand())
 	paper := study.Command()
