@@ -6,6 +6,7 @@ import (
 	"io"
 	"strconv"
 
+	"filippo.io/age/armor"
 	"github.com/spf13/cobra"
 
 	"msssd/api"
@@ -17,7 +18,8 @@ import (
 func (a *app) luksCommand() *cobra.Command {
 	return group("luks", "Bind an encrypted disk to a safe, so that it opens unattended",
 		"  msssd luks bind /dev/sda2 --to machines\n  msssd luks unlock /dev/sda2 --name data",
-		a.luksBindCommand(), a.luksListCommand(), a.luksKeyCommand(), a.luksUnlockCommand(), a.luksRebindCommand(), a.luksUnbindCommand())
+		a.luksBindCommand(), a.luksListCommand(), a.luksKeyCommand(), a.luksUnlockCommand(), a.luksRebindCommand(), a.luksUnbindCommand(),
+		a.luksExportCommand())
 }
 
 // diskFlags choose a slot, and describe the requests for keys.
@@ -150,5 +152,34 @@ func (a *app) luksUnlockCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&name, "name", "", "the `NAME` of the opened volume")
 	flags.register(cmd, "try only key slot `N`")
+	return cmd
+}
+
+func (a *app) luksExportCommand() *cobra.Command {
+	var flags diskFlags
+	cmd := &cobra.Command{
+		Use:   "export DEVICE",
+		Short: "Print a slot's sealed key, to open it elsewhere or offline",
+		Long: `The output is an ordinary sealed file, and no secret. Its content is the slot's key.
+It asks nobody.`,
+		Example: "  msssd luks export /dev/sda2 > sda2.age\n  msssd inspect sda2.age",
+		Args:    arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			d, g, err := a.disk(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			file, err := d.Export(g, flags.ask(cmd).Slot)
+			if err != nil {
+				return err
+			}
+			text := armor.NewWriter(a.stdout)
+			if _, err := text.Write(file); err != nil {
+				return err
+			}
+			return text.Close()
+		},
+	}
+	cmd.Flags().IntVar(&flags.slot, "slot", 0, "the key slot `N`, if several are bound")
 	return cmd
 }

@@ -15,8 +15,11 @@ import (
 	"msssd/internal/sealed"
 )
 
-// slotRoom is more than the JSON of one new slot takes, with its salt and number in the token.
-const slotRoom = 400
+// Bytes of JSON. Were they too few, cryptsetup would refuse a step, and tidy undo the others.
+const (
+	slotRoom    = 350 // with its salt and number in the token
+	journalRoom = 125
+)
 
 // Target says how a new key is sealed.
 type Target struct {
@@ -185,7 +188,6 @@ func (c *change) checkRoom(t token, old *binding) error {
 			free += compactSize(content)
 		}
 	}
-	const journalRoom = 200
 	need := len(encode(t)) + slotRoom + journalRoom
 	switch {
 	case need <= free:
@@ -210,7 +212,7 @@ func (c *change) install(ctx context.Context, t token, key []byte, existing open
 	if old != nil {
 		made.id = old.id
 		if c.header.untouched(*old) || existing.byGroup {
-			j.Marks = append(j.Marks, mark{Slot: old.slot, Salt: c.header.Slots[old.slot].KDF.Salt})
+			j.Marks = append(j.Marks, mark{Slot: old.slot, Salt: c.header.salt(old.slot)})
 		} else {
 			c.warn(ctx, c.changedSlot(old.slot))
 		}
@@ -229,7 +231,7 @@ func (c *change) install(ctx context.Context, t token, key []byte, existing open
 	if err := c.reread(ctx); err != nil {
 		return made, err
 	}
-	made.token.Slots, made.token.Salt = []string{strconv.Itoa(made.slot)}, c.header.Slots[made.slot].KDF.Salt
+	made.token.Slots, made.token.Salt = []string{strconv.Itoa(made.slot)}, c.header.salt(made.slot)
 	return made, c.tool.putToken(ctx, made.id, encode(made.token), old != nil)
 }
 

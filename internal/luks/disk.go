@@ -72,6 +72,21 @@ func (d *Disk) List(ctx context.Context) []Binding {
 	return list
 }
 
+// Export returns the sealed file of one slot, for the commands that open such files.
+func (d *Disk) Export(g Group, slot *int) ([]byte, error) {
+	bindings, err := d.choose(slot)
+	if err != nil {
+		return nil, err
+	} else if slot == nil && len(bindings) > 1 {
+		return nil, fault.Input.Because(reason.ManySlotsBound, d.fields(), "%s has %d bound slots", d.tool.device, len(bindings))
+	}
+	file, err := g.fileOf(bindings[0])
+	if err != nil {
+		return nil, d.inSlot(bindings[0].slot, err)
+	}
+	return file, nil
+}
+
 // Ask says which slots to try, and how to ask for their keys.
 type Ask struct {
 	Slot *int // nil for all that are bound

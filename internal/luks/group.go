@@ -55,7 +55,11 @@ func (g Group) fileOf(b binding) ([]byte, error) {
 	case b.token.detached():
 		return g.Home.DiskKey(b.token.ID)
 	}
-	return append([]byte(b.token.Header), b.token.Payload...), nil
+	file, err := unpack(b.token.Sealed)
+	if err != nil {
+		return nil, damagedToken(err)
+	}
+	return file, nil
 }
 
 func (g Group) unseal(ctx context.Context, file []byte, request api.UnwrapRequest) ([]byte, error) {

@@ -111,8 +111,11 @@ func (h *header) bound(slot int) bool {
 // untouched reports whether a binding's slot is still the one that was made for it.
 // `cryptsetup luksChangeKey` gives a slot to another key, and leaves its tokens.
 func (h *header) untouched(b binding) bool {
-	return b.token.Salt != "" && b.token.Salt == h.Slots[b.slot].KDF.Salt
+	return b.token.Salt != "" && b.token.Salt == h.salt(b.slot)
 }
+
+// salt returns enough of a slot's salt to tell it from any other.
+func (h *header) salt(slot int) string { return fmt.Sprintf("%.16s", h.Slots[slot].KDF.Salt) }
 
 // unused returns the lowest n numbers that taken lacks.
 func unused[T any](taken map[int]T, n int, what string) (free []int, err error) {

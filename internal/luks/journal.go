@@ -31,7 +31,7 @@ func markNew(slot int) mark { return mark{Slot: slot, Iterations: 1001 + 2*rand.
 func (m mark) fits(h *header) bool {
 	kdf := h.Slots[m.Slot].KDF
 	if m.Salt != "" {
-		return kdf.Salt == m.Salt
+		return h.salt(m.Slot) == m.Salt
 	}
 	return kdf.Type == "pbkdf2" && kdf.Iterations == m.Iterations
 }

@@ -5,9 +5,6 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
-	"fmt"
-
-	"filippo.io/age"
 
 	"msssd/api"
 	"msssd/internal/fault"
@@ -33,21 +30,17 @@ type token struct {
 	Safe    string `json:"safe"`
 	Version uint64 `json:"version"`
 	ID      string `json:"id"`
-	// Salt is the slot's own, by which a slot that has since got another key is known.
+	// Salt starts the slot's own, by which a slot that has since got another key is known.
 	Salt string `json:"salt"`
-	// Header and Payload are the two parts of the file, or empty if it lies in the home.
-	// The header is text already, and would grow by a third in base64.
-	Header  string `json:"header,omitempty"`
-	Payload []byte `json:"payload,omitempty"`
+	// Sealed is the file, packed, or empty if it lies in the home.
+	Sealed string `json:"sealed,omitempty"`
 }
 
-func newToken(about api.SealedFile, file []byte, detached bool) (token, error) {
-	t := token{tokenFrame: tokenFrame{Type: tokenType}, V: tokenVersion, Safe: about.Safe, Version: about.Version, ID: about.ID}
-	if detached {
-		return t, nil
+func newToken(about api.SealedFile, file []byte, detached bool) (t token, err error) {
+	t = token{tokenFrame: tokenFrame{Type: tokenType}, V: tokenVersion, Safe: about.Safe, Version: about.Version, ID: about.ID}
+	if !detached {
+		t.Sealed, err = pack(file)
 	}
-	header, err := age.ExtractHeader(bytes.NewReader(file))
-	t.Header, t.Payload = string(header), file[len(header):]
 	return t, err
 }
 
@@ -67,10 +60,10 @@ func parseToken(content []byte) (t token, err error) {
 }
 
 func damagedToken(cause error) error {
-	return fault.Unverified.Because(reason.DamagedToken, api.Fields{}, "its token is damaged: %s", fmt.Sprintf("%.300s", cause))
+	return fault.Unverified.Because(reason.DamagedToken, api.Fields{}, "its token is damaged: %.300s", cause.Error())
 }
 
-func (t token) detached() bool { return t.Header == "" }
+func (t token) detached() bool { return t.Sealed == "" }
 
 func encode[T token | journal](t T) []byte {
 	var content bytes.Buffer

@@ -9,6 +9,7 @@ const (
 	DiskIsLUKS1     api.Reason = "disk-is-luks1"
 	DiskNotBound    api.Reason = "disk-not-bound"
 	SlotNotBound    api.Reason = "slot-not-bound"
+	ManySlotsBound  api.Reason = "many-slots-bound"
 	OthersSlot      api.Reason = "others-slot"
 	SlotChanged     api.Reason = "slot-changed"
 	LastSlot        api.Reason = "last-slot"

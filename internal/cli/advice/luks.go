@@ -18,6 +18,8 @@ func luksRow(r api.Reason) row {
 		return row{next: "; bind one with `msssd luks bind {shell path} --to SAFE`"}
 	case reason.SlotNotBound:
 		return row{next: "; `msssd luks list {shell path}` shows those that are"}
+	case reason.ManySlotsBound:
+		return row{next: "; choose one with --slot"}
 	case reason.OthersSlot:
 		return row{next: "; to take it over, name it with --slot"}
 	case reason.SlotChanged:
