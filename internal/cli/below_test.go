@@ -16,6 +16,9 @@ import (
 // mayNameCommands are the commands themselves, and what only tests and measures them.
 var mayNameCommands = strings.Fields("bench cmd test internal/ageplugin internal/cli internal/harness internal/study internal/testnet")
 
+// callsCryptsetup holds the flags of another program.
+const callsCryptsetup = "internal/luks/cryptsetup.go"
+
 // Below the commands an error has a reason, and package advice adds the next step.
 func TestNothingBelowTheCommandsNamesACommandOrAFlag(t *testing.T) {
 	var names []string
@@ -33,7 +36,7 @@ func TestNothingBelowTheCommandsNamesACommandOrAFlag(t *testing.T) {
 			return err
 		case entry.IsDir() && path != root && (strings.HasPrefix(entry.Name(), ".") || slices.Contains(mayNameCommands, strings.TrimPrefix(path, root+"/"))):
 			return fs.SkipDir
-		case !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go"):
+		case !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") || path == root+"/"+callsCryptsetup:
 			return nil
 		}
 		file, err := parser.ParseFile(files, path, nil, parser.SkipObjectResolution)

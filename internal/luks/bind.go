@@ -19,6 +19,7 @@ import (
 const (
 	slotRoom    = 350 // with its salt and number in the token
 	journalRoom = 125
+	rebindRoom  = 320 // a later rebind has two slots for a moment
 )
 
 // Target says how a new key is sealed.
@@ -189,6 +190,9 @@ func (c *change) checkRoom(t token, old *binding) error {
 		}
 	}
 	need := len(encode(t)) + slotRoom + journalRoom
+	if old == nil {
+		need += rebindRoom
+	}
 	switch {
 	case need <= free:
 		return nil
