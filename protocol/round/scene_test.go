@@ -61,6 +61,7 @@ type node struct {
 	pinned   *board.Board // nil to follow the dealer
 	own      round.Rule
 	restored bool
+	uptime   time.Duration
 	consents []board.Consent
 	ledger   round.Ledger
 	items    map[string][]byte
@@ -75,7 +76,7 @@ func (s *scene) node(name string) *node {
 }
 
 func (n *node) member() round.Member {
-	m := round.Member{Identity: gt.Identity(n.name), Board: n.Board, Ledger: n.ledger, Restored: n.restored, Guard: n.Board.Guard(n.consents)}
+	m := round.Member{Identity: gt.Identity(n.name), Board: n.Board, Ledger: n.ledger, Restored: n.restored, Uptime: n.uptime, Guard: n.Board.Guard(n.consents)}
 	if n.pinned != nil {
 		m.Board, m.Unpinned, m.Guard = n.pinned, n.Board, nil
 	}
