@@ -88,12 +88,12 @@ func TestSOPSThroughAChangeOfHolders(t *testing.T) {
 	o.env = append(o.env, "SOPS_DISABLE_VERSION_CHECK=1", "SOPS_AGE_KEY_FILE=safes.id")
 	const secrets = "password: hunter2\n"
 	o.write("secrets.yaml", secrets)
-	o.follow("ops", "> .sops.yaml").Prints(secrets)
+	o.encryptWithSOPS().Prints(secrets)
 	o.sh("ops", "cp secrets.enc.yaml missed.yaml").Exits(0)
 
 	o.approving(func() { o.sh("dealer", "msssd dealer safe change prod --quorum 'm1 and m2'").Exits(0) }, "m1", "m2")
 	o.sh("ops", "sops updatekeys -y missed.yaml").Exits(0, "already up to date")
-	o.follow("ops", "sops rotate").Exits(0)
+	o.sh("ops", "sops rotate --in-place secrets.enc.yaml").Exits(0)
 	o.sh("dealer", "msssd dealer safe close prod --version 1 --yes").Exits(0)
 	o.sh("ops", "sops decrypt secrets.enc.yaml").Prints(secrets)
 	o.sh("ops", "sops decrypt missed.yaml").Exits(128, "closed")

@@ -147,7 +147,7 @@ func TestSOPSWithASafe(t *testing.T) {
 		}
 	}
 
-	o.follow("ops", "> .sops.yaml").Prints(secrets)
+	o.encryptWithSOPS().Prints(secrets)
 	o.sh("ops", "sops encrypt secrets.yaml > unread.enc.yaml").Exits(0)
 	o.sh("ops", `SOPS_AGE_KEY_CMD="msssd age key-for $PWD/safes.id" sops decrypt secrets.enc.yaml`).Prints(secrets)
 	o.sh("ops", keyFile+"EDITOR='sed -i s/hunter2/changed/' sops edit secrets.enc.yaml; sops decrypt secrets.enc.yaml").Prints("password: changed\n")

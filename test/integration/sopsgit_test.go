@@ -72,3 +72,11 @@ func TestSOPSInARepository(t *testing.T) {
 		t.Errorf("the history must show the keys and no value:\n%s", history)
 	}
 }
+
+// encryptWithSOPS applies the page's rule to the safe prod and secrets.yaml, and decrypts the result.
+func (o *office) encryptWithSOPS() harness.Result {
+	o.t.Helper()
+	rule, _, _ := strings.Cut(recipeOf(o.t, "sops.md", "creation_rules"), "msssd safe identity")
+	return o.sh("ops", strings.NewReplacer("recipient shop", "recipient prod", `\.enc`, "").Replace(rule)+
+		"sops encrypt secrets.yaml > secrets.enc.yaml; SOPS_AGE_KEY_FILE=safes.id sops decrypt secrets.enc.yaml")
+}
