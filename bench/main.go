@@ -30,6 +30,7 @@ var parts = []part{
 	{"delay", delayRow},
 	{"arithmetic", arithmeticRows},
 	{"stages", stageRows},
+	{"board", boardRows},
 	{"page", pageRow},
 	{"succession", successionRows},
 	{"size", sizeRows},

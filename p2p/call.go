@@ -7,6 +7,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"msssd/internal/meter"
 )
 
 const (
@@ -100,7 +102,7 @@ func (h *Host) exchange(ctx context.Context, r *remote, c network.Conn, request 
 		}
 		return nil, stale, err
 	}
-	reply, err = readReply(s)
+	reply, err = readReply(meter.Reader(ctx, s))
 	if errors.Is(err, errTooLarge) {
 		err = errBadFrame
 	}

@@ -30,7 +30,8 @@ type syncs struct {
 	mu    sync.Mutex
 	peers map[p2p.Key]*peerSync
 	// paging is the turn to pull a page.
-	paging work.Turnstile
+	paging   work.Turnstile
+	caughtUp catchUps
 	// warm is closed once a daemon has synced for the first time, or tried to.
 	warm     chan struct{}
 	warmOnce sync.Once

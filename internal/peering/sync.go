@@ -35,8 +35,8 @@ const (
 	backgroundStall = 2 * time.Minute
 	// longRun is how many records a background sync no longer pushes.
 	longRun = 64
-	// pageTurn is how long a pull waits for another peer's page.
-	pageTurn = time.Second
+	// longPush is how many bytes of records it no longer pushes.
+	longPush = 128 << 10
 )
 
 var errStalled = errors.New("it stalled")
@@ -46,15 +46,15 @@ type exchange struct {
 	*Peers
 	ctx  context.Context
 	peer p2p.Key
-	// progressed renews the patience.
-	progressed func()
+	// progressed renews the patience, and hold stops its clock until then.
+	progressed, hold func()
 }
 
 // exchangeWith starts an exchange that ends after stall without progress.
 func (p *Peers) exchangeWith(ctx context.Context, peer p2p.Key, stall time.Duration) (_ exchange, done func()) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	watchdog := time.AfterFunc(stall, func() { cancel(errStalled) })
-	return exchange{p, ctx, peer, func() { watchdog.Reset(stall) }}, func() {
+	return exchange{p, ctx, peer, func() { watchdog.Reset(stall) }, func() { watchdog.Stop() }}, func() {
 		watchdog.Stop()
 		cancel(nil)
 	}
@@ -96,7 +96,7 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 // pushLacking hands over what a peer's hello and its ids of later notices show that it lacks.
 func (x exchange) pushLacking(hello wire.HelloReply, later *[]round.ID, background bool) error {
 	lacking := x.lackingAt(x.peer, hello.Heads)
-	if background && len(lacking) >= longRun {
+	if background && x.isLongRun(lacking) {
 		return nil
 	}
 	refused := x.pushBeyond(hello.Heads, lacking)
@@ -114,6 +114,21 @@ func (x exchange) pushLacking(hello wire.HelloReply, later *[]round.ID, backgrou
 		err = x.pushAddresses(*hello.Peers)
 	}
 	return cmp.Or(refused, err)
+}
+
+// isLongRun reports whether copies of these records from every member would crowd a slow link.
+func (x exchange) isLongRun(entries []*board.Entry) bool {
+	if len(entries) >= longRun {
+		return true
+	}
+	size := 0
+	for _, e := range entries {
+		raw, _ := x.state.Records().Raw(e.CID) // the push reports a failure
+		if size += len(raw); size >= longPush {
+			return true
+		}
+	}
+	return false
 }
 
 // isRefusal reports whether a peer said no to a call, and so is still there.
@@ -137,16 +152,17 @@ func (p *Peers) hello(ctx context.Context, peer p2p.Key, limit time.Duration) (w
 	return theirs, err
 }
 
-// pullRecords takes turns with other pulls after its first page, so that a node
-// far behind gets each page once. A peer that is too slow ends the turns. It goes
-// on past invalid records, and then fails with the first.
-func (x exchange) pullRecords() error {
+// pullRecords takes turns with other pulls, so that a node far behind gets each
+// page once. It goes on past invalid records, and then fails with the first.
+func (x exchange) pullRecords() (err error) {
 	var at pullCursor
-	more, err := x.pullPage(&at)
-	for turns := true; more; {
-		turns = turns && x.syncs.paging.EnterWithin(x.ctx, pageTurn)
-		if more, err = x.pullPage(&at); turns {
-			x.syncs.paging.Leave()
+	for more, turns := true, takesTurns(x.state.View(), x.peer); more; {
+		if before := x.state.View().Full; turns {
+			more, err = x.pullInTurn(&at)
+			// A turn renews the patience, so a page that brings nothing ends the turns.
+			turns = x.state.View().Full != before
+		} else {
+			more, err = x.pullPage(&at)
 		}
 	}
 	return cmp.Or(at.refused, err)
