@@ -1,4 +1,4 @@
-// Command msssd keeps secrets that no single machine or person can open.
+// Command msssd keeps secrets that open only when enough members of a group agree.
 package main
 
 import (

@@ -68,9 +68,10 @@ func (a *app) execute(ctx context.Context, args []string) error {
 func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "msssd",
-		Short: "Keep secrets that no single machine or person can open",
-		Long: `msssd keeps secrets that no single machine or person can open. Each member holds
-one share; a dealer adds any number of secrets, each with its own threshold.
+		Short: "Keep secrets that open only when enough members agree",
+		Long: `msssd keeps secrets that open only when enough members of a group agree. Anyone
+can seal a file to a safe, and a dealer can store small secrets as stages. Until
+'dealer forget', the dealer can open those stages alone.
 
 Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 4 refused, 5 verification failed.`,
