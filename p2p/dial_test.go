@@ -125,7 +125,7 @@ func TestCallDoesNotInheritAnEarlierRefusal(t *testing.T) {
 	_ = receive(t, earlier) // it began before the peer did, so it may end either way
 }
 
-// QUIC's certificates fail with a wrong clock, so it must not be waited for.
+// A released peer's QUIC certificate fails with a wrong clock, so it must not be waited for.
 func TestTCPIsTriedBeforeQUIC(t *testing.T) {
 	ranked := rankAddrs(parseHints([]string{"/ip4/192.0.2.1/udp/1/quic-v1", "/ip4/192.0.2.1/tcp/1"}))
 	if ranked[0].Delay == 0 || ranked[1].Delay != 0 {

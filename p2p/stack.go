@@ -19,6 +19,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/net/upgrader"
 	circuit "github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/client"
 	"github.com/libp2p/go-libp2p/p2p/security/noise"
+	libp2ptls "github.com/libp2p/go-libp2p/p2p/security/tls"
 	libp2pquic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
@@ -128,7 +129,8 @@ func (h *Host) addQUIC(resources network.ResourceManager) error {
 		return err
 	}
 	h.closers = append(h.closers, sockets)
-	t, err := libp2pquic.NewTransport(h.key, sockets, nil, gater{h}, resources)
+	t, err := libp2pquic.NewTransport(h.key, sockets, nil, gater{h}, resources,
+		libp2pquic.WithTLSIdentityOption(libp2ptls.WithCertTemplate(timelessCertificate())))
 	if err != nil {
 		return err
 	}
