@@ -19,7 +19,6 @@ import (
 const (
 	slotRoom    = 350 // with its salt and number in the token
 	journalRoom = 125
-	rebindRoom  = 320 // a later rebind has two slots for a moment
 )
 
 // Target says how a new key is sealed.
@@ -142,6 +141,9 @@ func (c *change) bind(ctx context.Context, to Target, old *binding) (Binding, er
 	if err == nil {
 		err = c.confirm(made)
 	}
+	if err == nil && c.checkRoom(made.token, &made) != nil {
+		c.warn(ctx, fault.Because(reason.HeaderFull, c.fields(), "the header of %s is now too full for another key slot", c.tool.device))
+	}
 	return made.describe(), err
 }
 
@@ -190,9 +192,6 @@ func (c *change) checkRoom(t token, old *binding) error {
 		}
 	}
 	need := len(encode(t)) + slotRoom + journalRoom
-	if old == nil {
-		need += rebindRoom
-	}
 	switch {
 	case need <= free:
 		return nil

@@ -21,6 +21,7 @@ const (
 	DiskWouldWait   api.Reason = "disk-would-wait"
 	HolderWouldWait api.Reason = "holder-would-wait"
 	TokenTooLarge   api.Reason = "token-too-large"
+	HeaderFull      api.Reason = "header-full"
 	DamagedToken    api.Reason = "damaged-token"
 	LaterToken      api.Reason = "later-token"
 )

@@ -108,6 +108,8 @@ type shim struct {
 	dir string
 }
 
+const everyStep = -1
+
 // newShim runs script at run number at, with the real program in $real. Unless it exits, that is run next.
 func newShim(t *testing.T, at int, script string) shim {
 	s := shim{t, t.TempDir()}
@@ -116,8 +118,8 @@ func newShim(t *testing.T, at int, script string) shim {
 dir=${0%%/*} real=%s
 read n <"$dir/count"; n=$((n + 1)); echo $n >"$dir/count"
 { echo "$@"; export -p; } >>"$dir/seen"
-if [ $n = %d ]; then
-%s
+if [ $n = %[2]d ] || [ %[2]d = -1 ]; then
+%[3]s
 fi
 exec "$real" "$@"
 `, harness.Need(t, "cryptsetup"), at, script), 0o700))

@@ -18,7 +18,7 @@ import (
 
 func TestDisks(t *testing.T) {
 	t.Parallel()
-	g := fleet(t, 7)
+	g := fleet(t, 8)
 	g.Client("web2")
 	for _, part := range []struct {
 		name string
@@ -36,6 +36,9 @@ func TestDisks(t *testing.T) {
 		{"an edited token", anEditedToken},
 		{"a change of holders", diskAfterAChangeOfHolders},
 		{"one change at a time", oneDiskChangeAtATime},
+		{"a kill at every step", diskKills},
+		{"a step that fails", diskFailures},
+		{"early in a boot", diskEarlyInBoot},
 		{"a removed client", diskOfARemovedClient},
 	} {
 		share(t, g, part.name, part.test)
@@ -168,18 +171,20 @@ func diskHolderThatWaits(t *testing.T, g rig.Group) {
 func largeDiskQuorums(t *testing.T, g rig.Group) {
 	d, web1 := newDisk(t), g.Node("web1")
 	g.Dealer.Do("dealer safe create six --unattended @owner --quorum", "3 of (m1, m2, m3, m4, m5, m6)")
-	g.Dealer.Do("dealer safe create seven --unattended @owner --quorum", "4 of (m1, m2, m3, m4, m5, m6, m7)")
-	d.unchangedBy(func() { fails(t, d.bind(web1, "--to seven"), badInput, "nothing was changed", "--detached", "--luks2-metadata-size") })
+	g.Dealer.Do("dealer safe create eight --unattended @owner --quorum", "4 of (m1, m2, m3, m4, m5, m6, m7, m8)")
+	d.unchangedBy(func() {
+		fails(t, d.bind(web1, "--to eight"), badInput, "nothing was changed", "--detached", "--luks2-metadata-size")
+	})
 
 	// The header has no room for two such tokens, so the new one must take the place of the old.
 	d.bind(web1, "--to six").Exits(0)
 	web1.Do("luks rebind", d.path)
-	d.unchangedBy(func() { fails(t, web1.Run("luks rebind --to seven", d.path), badInput, "--detached") })
+	d.unchangedBy(func() { fails(t, web1.Run("luks rebind --to eight", d.path), badInput, "--detached") })
 
-	web1.Do("luks rebind --to seven --detached", d.path)
+	web1.Do("luks rebind --to eight --detached", d.path)
 	web1.Do("luks rebind", d.path)
 	bound := d.list(web1)[0]
-	if !bound.Detached || bound.Safe != "seven" || !d.opens(d.key(web1)) {
+	if !bound.Detached || bound.Safe != "eight" || !d.opens(d.key(web1)) {
 		t.Fatalf("%+v", bound)
 	}
 	file := web1.Path(filepath.Join("disks", bound.ID+".age"))
@@ -188,7 +193,7 @@ func largeDiskQuorums(t *testing.T, g rig.Group) {
 	fails(t, web1.Run("luks key", d.path), badInput, file)
 
 	roomy := newDisk(t, "--luks2-metadata-size", "256k")
-	roomy.bind(web1, "--to seven").Exits(0)
+	roomy.bind(web1, "--to eight").Exits(0)
 	roomy.key(web1)
 }
 
@@ -204,7 +209,9 @@ func aSlotMustRemain(t *testing.T, g rig.Group) {
 		}
 	})
 	d.cryptsetup("", "luksKillSlot", "-q", "0").Exits(0)
-	d.unchangedBy(func() { fails(t, web1.Pipe(key, "luks unbind --slot 1 --key-file -", d.path), badInput, "no other key slot") })
+	d.unchangedBy(func() {
+		fails(t, web1.Pipe(key, "luks unbind --slot 1 --key-file -", d.path), badInput, "no other key slot")
+	})
 
 	// With no passphrase left, one bound slot vouches for another.
 	web1.Do("luks bind --to machines", d.path)

@@ -42,6 +42,8 @@ func luksRow(r api.Reason) row {
 		return row{next: "; look for a [[policy]] that matches {stage} in the config there"}
 	case reason.TokenTooLarge:
 		return row{next: ". Add --detached to keep the sealed key in this machine's home, or format a new disk with `--luks2-metadata-size 256k`"}
+	case reason.HeaderFull:
+		return row{next: ", and `msssd luks rebind` needs one for a moment"}
 	case reason.DamagedToken:
 		return row{next: "; a passphrase still opens the disk, and `msssd luks rebind DEVICE --slot N --to SAFE` mends the slot"}
 	case reason.LaterToken:
