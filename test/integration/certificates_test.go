@@ -12,11 +12,11 @@ import (
 	"msssd/internal/harness"
 )
 
-// approved runs a script at the client, while two holders of the safe approve it.
-func (o *office) approved(safe, script string) (stdout string) {
+// approved runs a script at the client, while two holders of the safe ca approve it.
+func (o *office) approved(script string) (stdout string) {
 	o.t.Helper()
 	j := o.start(script)
-	o.approve(safe, "m1", "m2")
+	o.approve("ca", "m1", "m2")
 	if err := j.wait(); err != nil {
 		o.t.Fatal(err)
 	}
@@ -61,7 +61,7 @@ func TestCertificateRecipes(t *testing.T) {
 		if contentOf(t, o.path("root.key.age")) != sealed {
 			t.Fatal("a second run replaced the root key")
 		}
-		o.approved("ca", o.traced("req -x509"))
+		o.approved(o.traced("req -x509"))
 		o.sh("nobody", page("-keyout issuing.key")).Exits(0)
 		o.sh("ops", page("cat > issuing.ext")).Exits(0)
 
@@ -79,7 +79,7 @@ func TestCertificateRecipes(t *testing.T) {
 		}
 		o.sh("ops", "test ! -s issuing.crt").Exits(0)
 
-		if got := o.approved("ca", o.traced("x509 -req")); got != "issuing.crt: OK\n" {
+		if got := o.approved(o.traced("x509 -req")); got != "issuing.crt: OK\n" {
 			t.Errorf("the recipe printed %q", got)
 		}
 		o.sh("nobody", `openssl req -new -newkey ed25519 -noenc -keyout leaf.key -subj /CN=leaf |
@@ -94,9 +94,9 @@ func TestCertificateRecipes(t *testing.T) {
 			t.Fatal(err)
 		}
 		o.sh("ops", o.traced("--out ssh-ca.key.age")).Exits(0)
-		o.approved("ca", o.traced("ssh-add -L"))
+		o.approved(o.traced("ssh-add -L"))
 		o.sh("nobody", "ssh-keygen -q -t ed25519 -N '' -f oncall").Exits(0)
-		o.approved("ca", o.traced("ssh-keygen -U"))
+		o.approved(o.traced("ssh-keygen -U"))
 
 		o.sh("nobody", `echo "* cert-authority $(cat ssh-ca.pub)" > signers; echo hello > message
 			ssh-keygen -Y sign -n file -f oncall-cert.pub message`).Exits(0)
