@@ -32,6 +32,7 @@ var parts = []part{
 	{"stages", stageRows},
 	{"board", boardRows},
 	{"page", pageRow},
+	{"record", recordRows},
 	{"succession", successionRows},
 	{"size", sizeRows},
 	{"throughput", throughputRow},

@@ -114,7 +114,7 @@ func (t *recordTable) round(r *api.GroupRound) {
 	note("lifted by ", r.Lifted...)
 	note("refused by ", r.Refused...)
 	note("released earlier by ", r.Earlier...)
-	note("not known of ", r.Unknown...)
+	note("unknown for ", r.Unknown...)
 	if r.Cancelled {
 		notes = append(notes, "cancelled")
 	}
@@ -143,7 +143,7 @@ func openedWord(opened *bool, yes, no string) string {
 }
 
 func (t *recordTable) change(c *api.GroupChange) {
-	t.add(clock(c.Time), "-", "-", c.Dealer, "-", "-", "board: "+c.Summary)
+	t.add(clock(c.Time), "-", "-", c.Dealer, "-", "-", c.Operation+" record: "+c.Summary)
 }
 
 func (t *recordTable) add(cells ...string) {

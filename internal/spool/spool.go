@@ -26,8 +26,9 @@ type Spool struct {
 	dirs    []string
 	runSize int
 
-	bytes   []byte
-	records [][]byte // in bytes
+	bytes   []byte // the buffer that is being filled
+	records [][]byte
+	held    int // the size of records
 	file    *os.File
 	ends    []int64 // of the sorted runs in file
 }
@@ -41,13 +42,14 @@ func (s *Spool) Add(parts ...[]byte) error {
 	for _, part := range parts {
 		size += len(part)
 	}
-	if len(s.bytes)+size > cap(s.bytes) {
-		if cap(s.bytes) < s.runSize || size > cap(s.bytes) {
-			// The records so far keep the smaller buffer.
-			s.bytes = make([]byte, 0, max(min(8*cap(s.bytes), s.runSize), size, s.runSize/64))
-		} else if err := s.spill(); err != nil {
+	if s.held > 0 && s.held+size > s.runSize {
+		if err := s.spill(); err != nil {
 			return err
 		}
+	}
+	if s.held += size; len(s.bytes)+size > cap(s.bytes) {
+		// The records so far keep the buffer that they are in.
+		s.bytes = make([]byte, 0, max(size, s.runSize/16))
 	}
 	start := len(s.bytes)
 	for _, part := range parts {
@@ -88,7 +90,7 @@ func (s *Spool) spill() error {
 	}
 	end, err := s.file.Seek(0, io.SeekCurrent)
 	clear(s.records)
-	s.ends, s.bytes, s.records = append(s.ends, end), s.bytes[:0], s.records[:0]
+	s.ends, s.records, s.held = append(s.ends, end), s.records[:0], 0
 	return err
 }
 
@@ -112,8 +114,6 @@ type Reader struct {
 func (s *Spool) Sorted() *Reader {
 	r := &Reader{}
 	slices.SortFunc(s.records, bytes.Compare)
-	// The records in memory are the reader's now, and stay as they are.
-	s.bytes = slices.Clip(s.bytes[len(s.bytes):])
 	all, start := runs{{held: slices.Clone(s.records)}}, int64(0)
 	for _, end := range s.ends {
 		all = append(all, &run{file: bufio.NewReaderSize(io.NewSectionReader(s.file, start, end-start), max(s.runSize/2/len(s.ends), 4<<10))})

@@ -99,8 +99,7 @@ type Witness struct {
 	proven Head
 }
 
-// ErrUnproven is a Show that claims more than it proves.
-var ErrUnproven = errors.New("its audit head is not signed, or does not follow from its entries")
+var errUnsigned = errors.New("its audit head does not bear its signature")
 
 // Hear returns the witness after a Show that came from the log's owner. fresh must be
 // random. If the record has changed, the caller stores it before it sends the receipt.
@@ -122,13 +121,22 @@ func (w Witness) Hear(log Log, s Show, fresh Nonce, now time.Time) (Witness, Rec
 	case len(s.Signature) == 0:
 		return w, w.receipt(false), nil
 	case !log.Verifies(Signed{s.Head, s.Signature}):
-		return w, Receipt{}, ErrUnproven
+		return w, Receipt{}, errUnsigned
 	case !r.Seen():
 	case s.Restart != r.Restart || slices.Contains(s.Lacks, r.Signed.Head):
 		r.setAside(s, now)
+	case s.From != w.from() || !slices.Contains(s.Holds, r.Signed.Head): // it answers an earlier receipt
+		return w, w.receipt(false), nil
 	default:
-		if err := w.follow(s); err != nil || w.proven != s.Head {
-			return w, w.receipt(false), err
+		at := s.From
+		for _, event := range s.Events {
+			at = at.Next(event)
+		}
+		if len(s.Events) > 0 && at.Seq < s.Head.Seq {
+			w.proven = at
+			return w, w.receipt(false), nil
+		} else if at != s.Head {
+			r.setAside(s, now)
 		}
 	}
 	r.Signed, r.Time, r.First, r.Restart, r.Unsettled = Signed{s.Head, s.Signature}, now.Unix(), s.First, s.Restart, false
@@ -151,22 +159,6 @@ func (w *Witness) from() Head {
 		return w.Record.Signed.Head
 	}
 	return w.proven
-}
-
-// follow extends what is proven by the events of a Show.
-func (w *Witness) follow(s Show) error {
-	at := w.from()
-	if s.From != at || len(s.Events) == 0 {
-		return nil
-	}
-	for _, event := range s.Events {
-		at = at.Next(event)
-	}
-	if at.Seq >= s.Head.Seq && at != s.Head {
-		return ErrUnproven
-	}
-	w.proven = at
-	return nil
 }
 
 func (w *Witness) receipt(done bool) Receipt {

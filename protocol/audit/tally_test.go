@@ -1,0 +1,32 @@
+package audit
+
+import (
+	"slices"
+	"testing"
+)
+
+func TestAVetoNeedsItsAuthorsLogOrTwoOthers(t *testing.T) {
+	for name, c := range map[string]struct{ reporters, want []int }{
+		"its own":          {[]int{0}, []int{0}},
+		"one other":        {[]int{1}, nil},
+		"one other, twice": {[]int{1, 1}, nil},
+		"two others":       {[]int{1, 2}, []int{0}},
+	} {
+		tally := Tally{Names: []string{"ops1", "ops2", "ops3"}}
+		for _, member := range c.reporters {
+			tally.Add(member, &Event{Name: []byte("vetoed"), Detail: []byte("by ops1, veto 0a0a, passkey phone")})
+		}
+		if got := tally.Vetoed(); !slices.Equal(got, c.want) {
+			t.Errorf("%s: vetoed by %v", name, got)
+		}
+	}
+}
+
+func TestAVetoWithoutItsRequestDoesNotDisputeTheReason(t *testing.T) {
+	tally := Tally{Names: []string{"ops1", "ops2"}}
+	tally.Add(0, &Event{Name: []byte("vetoed")})
+	tally.Add(1, &Event{Name: []byte("requested"), Reason: []byte("outage")})
+	if reason, _, disputed := tally.Words(); reason != "outage" || disputed {
+		t.Errorf("the reason is %q, disputed: %v", reason, disputed)
+	}
+}
