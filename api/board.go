@@ -19,6 +19,8 @@ type Status struct {
 	Addresses []string `json:"addresses"`
 	Stages    int      `json:"stages"`  // live ones
 	Waiting   int      `json:"waiting"` // requests that wait for this node's operator
+	// Slim says that the home holds no board. Heads, Height, Stages and Others then tell nothing of the group.
+	Slim bool `json:"slim,omitzero"`
 	// Council is the quorum that can replace the dealer, or empty if none is set.
 	Council string `json:"council"`
 	// Members are those of the current epoch who are not retired. A daemon

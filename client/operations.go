@@ -225,6 +225,11 @@ func (c *Client) ImportStream(ctx context.Context, request api.Upload) (api.Impo
 	return socket.Call[api.Imported](ctx, (*socket.Caller)(c), operation.Route{Name: "board/import-stream"}, &request)
 }
 
+// ExportSlim returns a board file with only what a client needs to find and trust the members.
+func (c *Client) ExportSlim(ctx context.Context, request api.None) (api.File, error) {
+	return socket.Call[api.File](ctx, (*socket.Caller)(c), operation.Route{Name: "board/export-slim"}, &request)
+}
+
 // Pin makes only the given records and their ancestors count. With none, it unpins.
 func (c *Client) Pin(ctx context.Context, request api.PinRequest) (api.Pinned, error) {
 	return socket.Call[api.Pinned](ctx, (*socket.Caller)(c), operation.Route{Name: "board/pin"}, &request)

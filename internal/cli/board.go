@@ -18,20 +18,39 @@ func (a *app) boardCommand() *cobra.Command {
 
 func (a *app) exportCommand() *cobra.Command {
 	var at nameList
+	var slim bool
 	cmd := &cobra.Command{
 		Use:     "export FILE",
 		Short:   "Write the board to a CAR file: the invitation and the backup",
-		Example: "  msssd board export group.car\n  msssd board export - | ssh m2 msssd board import -",
+		Example: "  msssd board export group.car\n  msssd board export --slim fleet.car\n  msssd board export - | ssh m2 msssd board import -",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if args[0] == "" || args[0] == "-" && isTerminal(os.Stdout) {
 				return usageError(cmd, "a board is binary; name a file, or redirect standard output")
 			}
+			if slim && len(at) > 0 {
+				return usageError(cmd, "a slim board is always the newest, so --slim does not go with --at")
+			} else if slim {
+				return a.exportSlim(cmd, args[0])
+			}
 			return a.exportBoard(cmd, args[0], api.ExportRequest{At: at})
 		},
 	}
 	cmd.Flags().Var(&at, "at", "export only the records `CID,...` and their ancestors")
+	cmd.Flags().BoolVar(&slim, "slim", false, "export only what a client needs to find and trust the members")
 	return cmd
+}
+
+func (a *app) exportSlim(cmd *cobra.Command, path string) error {
+	write, err := a.destination(path)
+	if err != nil {
+		return err
+	}
+	file, err := call(cmd, a, (*client.Client).ExportSlim, api.None{})
+	if err != nil {
+		return err
+	}
+	return write(cmd.Context(), file.Data)
 }
 
 func (a *app) exportBoard(cmd *cobra.Command, path string, request api.ExportRequest) error {

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"msssd/api"
+	"msssd/config"
 	"msssd/internal/carfile"
 	"msssd/internal/control"
 	"msssd/internal/fault"
@@ -28,7 +29,11 @@ func memberRows(members []api.Member) (rows table) {
 }
 
 func (a *app) showInvitation(invitation *node.Invitation) {
-	a.notef("Group %s, with id %s and %s", invitation.GroupName, invitation.Group, count(invitation.Stages, "live stage", "live stages"))
+	if invitation.Slim {
+		a.notef("Group %s, with id %s, as a slim board", invitation.GroupName, invitation.Group)
+	} else {
+		a.notef("Group %s, with id %s and %s", invitation.GroupName, invitation.Group, count(invitation.Stages, "live stage", "live stages"))
+	}
 	dealer := table{{"  dealer", invitation.Dealer.Name, "key id " + shortKey(invitation.Dealer.KeyID)}}
 	append(dealer, memberRows(invitation.Members)...).print(a.stderr)
 	if invitation.Council != "" {
@@ -66,6 +71,11 @@ asks, since anyone who has your card can make a board that names you.`,
 				return err
 			}
 			invitation, err := node.InspectFile(ctx, seed, board, want)
+			if err == nil && invitation.Slim { // it holds no client's card
+				var cfg config.Config
+				cfg, err = h.Config()
+				invitation.Self.Name = cfg.Name
+			}
 			switch {
 			case err != nil:
 			case joined && current != invitation.Group:
@@ -148,6 +158,9 @@ func (a *app) reportJoined(verb string, invitation *node.Invitation, runsNext bo
 		a.sayf("%s group %s (%s) as %s %s.", verb, invitation.GroupName, invitation.Group, self.Role, self.Name)
 		if invitation.Council != "" {
 			a.sayf("Its dealer is %s, key id %s, and its council is %s.", dealer.Name, shortKey(dealer.KeyID), invitation.Council)
+		}
+		if invitation.Slim {
+			a.notef("A slim board lists no clients. The members answer once the dealer has added this node's card.")
 		}
 		if self.Role == "member" && !runsNext {
 			a.notef("The share checks out. Next: `msssd run`.")

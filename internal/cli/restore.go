@@ -110,6 +110,9 @@ func (a *app) readBackup(ctx context.Context, board *carfile.File, group string)
 		return nil, seed, err
 	}
 	invitation, err := node.InspectFile(ctx, seed, board, group)
+	if err == nil && invitation.Slim {
+		err = fault.Input.Errorf("%s is a slim board, which has no node's name or share: restore from a whole export", board.Name)
+	}
 	// A dealer takes the file's records for its own, and the group's id says nothing of who wrote the later ones.
 	if err == nil && (group == "" || invitation.Self == invitation.Dealer) {
 		a.showInvitation(invitation)

@@ -57,8 +57,12 @@ func (a *app) printStatus(s api.Status) {
 	about.field("council", s.Council)
 	about.field("daemon", daemon)
 	about.field("listens", strings.Join(s.Addresses, " "))
-	about.field("board", fmt.Sprintf("height %d, %s", s.Height, count(s.Stages, "live stage", "live stages")))
-	about.field("heads", strings.Join(s.Heads, " "))
+	if s.Slim {
+		about.field("board", "slim: it fetches what it needs from the members")
+	} else {
+		about.field("board", fmt.Sprintf("height %d, %s", s.Height, count(s.Stages, "live stage", "live stages")))
+		about.field("heads", strings.Join(s.Heads, " "))
+	}
 	about.field("pinned to", strings.Join(s.Pins, " "))
 	if s.Waiting > 0 {
 		about.field("waiting", count(s.Waiting, "request", "requests")+" for you: msssd requests")

@@ -14,7 +14,10 @@ import (
 
 // Stages lists the live stages.
 func (n *Node) Stages(ctx context.Context, q api.Query) ([]api.Stage, error) {
-	b := n.peers.Freshen(ctx, q).Board
+	b, err := n.readBoard(ctx, q)
+	if err != nil {
+		return nil, err
+	}
 	list := make([]api.Stage, 0, b.LiveCount())
 	for _, s := range b.Stages() {
 		list = append(list, describe.Stage(b, s))
@@ -24,8 +27,11 @@ func (n *Node) Stages(ctx context.Context, q api.Query) ([]api.Stage, error) {
 
 // Log lists every record held, oldest first.
 func (n *Node) Log(context.Context, api.None) ([]api.Record, error) {
-	full := n.state.View().Full
-	return describe.Records(full, full.Entries()), nil
+	v := n.state.View()
+	if err := v.NeedsWhole("list its records"); err != nil {
+		return nil, err
+	}
+	return describe.Records(v.Full, v.Full.Entries()), nil
 }
 
 // Export returns records as a board file.
@@ -84,6 +90,9 @@ func (n *Node) ImportStream(ctx context.Context, upload api.Upload) (api.Importe
 		return api.Imported{}, err
 	}
 	defer file.Close()
+	if state.IsSlim(file) {
+		return importSlim(n.state, n.peers, file)
+	}
 	added, err := n.state.Import(ctx, file)
 	if err != nil {
 		return api.Imported{}, err

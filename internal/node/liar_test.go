@@ -238,9 +238,9 @@ func TestMemberThatStallsOverItsClaimHoldsUpNobody(t *testing.T) {
 		ask: func(_ context.Context, r *round.Request) ([]byte, error) {
 			return g.m(3).says(r, rawAnswer{Status: refusing(round.Retired)}), nil
 		},
-		pull: func(ctx context.Context, _ wire.Pull) (wire.PullReply, error) {
+		find: func(ctx context.Context) (wire.FindReply, error) {
 			stalling.Store(true)
-			return wire.PullReply{}, stall(ctx)
+			return wire.FindReply{}, stall(ctx)
 		},
 	}, g.laptop)
 	a := g.laptop.asks("root")

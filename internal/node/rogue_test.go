@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -24,9 +25,10 @@ type mischief struct {
 	ask   func(context.Context, *round.Request) ([]byte, error)
 	hello func(context.Context) (wire.HelloReply, error)
 	pull  func(context.Context, wire.Pull) (wire.PullReply, error)
+	find  func(context.Context) (wire.FindReply, error)
 	// push sees each push before it is honestly served.
 	push func(wire.Push)
-	// introduce returns the whole reply to a call of version 2.
+	// introduce returns the whole reply to any other call of version 2.
 	introduce func(context.Context) ([]byte, error)
 	// refuses picks the calls that fail.
 	refuses func(wire.Call) bool
@@ -48,12 +50,17 @@ func (s *site) goRogue(m mischief, peers ...*site) *rogue {
 	opts := p2p.Options{
 		Key: s.self.TransportKey(), Group: s.held().Group().String(), Serve: true, Listen: s.cfg.Network.Listen,
 		Handle: func(ctx context.Context, from p2p.Key, raw []byte) ([]byte, error) {
+			finds := must(codec.DecodeTrusted[wire.Call2](raw)).Find != nil
 			switch c := must(codec.DecodeTrusted[wire.Call](raw)); {
 			case m.silent:
 				return nil, stall(ctx)
 			case m.refuses != nil && m.refuses(c):
 				return nil, context.DeadlineExceeded
-			case c.Version == wire.Version2 && m.introduce != nil:
+			case finds && m.find != nil:
+				return wire.EncodeReply2(m.find(ctx))
+			case finds && (m.pull != nil || m.hello != nil): // so that a client falls back to the sync
+				return nil, errors.New("invalid call: it must hold one question that this release knows")
+			case c.Version == wire.Version2 && !finds && m.introduce != nil:
 				return m.introduce(ctx)
 			case c.Ask != nil && m.ask != nil:
 				return wire.EncodeReply(m.ask(ctx, must(round.VerifyRequest(honest.state.View().Full, c.Ask.Request))))

@@ -55,6 +55,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("board/export-plan", "PlanExport lists the records of an export, for a board that is too large to hold.", n.PlanExport),
 		op.New("board/records", "Records returns the bytes of the first of the named records, a page at a time.", n.Records),
 		op.New("board/import-stream", "ImportStream is Import for a file that is too large to hold.", n.ImportStream),
+		op.New("board/export-slim", "ExportSlim returns a board file with only what a client needs to find and trust the members.", n.ExportSlim),
 		op.New("board/pin", "Pin makes only the given records and their ancestors count. With none, it unpins.", n.Pin),
 		op.New("board/trust", "Trust lets a restored member release shadows without a sync.", n.Trust),
 

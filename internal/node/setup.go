@@ -74,11 +74,14 @@ type Invitation struct {
 	// Self is the seed's place on the board, and Addrs are those of its card.
 	Self  api.Node
 	Addrs []string
+	// Slim says that the file is a slim board. Self then has no name, and Stages is 0.
+	Slim bool
 
 	ctx   context.Context
 	seed  keys.Seed
 	file  *carfile.File
 	whole state.Whole
+	slim  state.Slim
 }
 
 // Inspect is InspectFile for a file that is in memory.
@@ -94,19 +97,16 @@ func Inspect(seed keys.Seed, file api.File, wantGroup string) (*Invitation, erro
 // changes nothing. wantGroup may be empty. The invitation is good while the file
 // is open and ctx lasts.
 func InspectFile(ctx context.Context, seed keys.Seed, file *carfile.File, wantGroup string) (*Invitation, error) {
+	if state.IsSlim(file) {
+		return inspectSlim(ctx, seed, file, wantGroup)
+	}
 	whole, err := state.Verify(ctx, file)
 	if err != nil {
 		return nil, err
 	}
 	b, identity := whole.Board, seed.Identity()
-	if wantGroup != "" {
-		want, err := board.ParseCID(strings.TrimSpace(wantGroup))
-		if err != nil {
-			return nil, fault.Input.Because(reason.BadGroupID, api.Fields{Option: "group"}, "%w", err)
-		}
-		if want != b.Group() {
-			return nil, fault.Input.Errorf("%s holds group %s, not %s: ask the dealer for the right file", file.Name, b.Group(), want)
-		}
+	if err := checkGroup(b, file.Name, wantGroup); err != nil {
+		return nil, err
 	}
 	self, _ := b.Node(identity.ID())
 	if err := state.Replaced(b, identity.ID()); err != nil {
@@ -138,6 +138,21 @@ func InspectFile(ctx context.Context, seed keys.Seed, file *carfile.File, wantGr
 	}, nil
 }
 
+// checkGroup refuses the board of another group than the one wanted, if any.
+func checkGroup(b *board.Board, name, wantGroup string) error {
+	if wantGroup == "" {
+		return nil
+	}
+	want, err := board.ParseCID(strings.TrimSpace(wantGroup))
+	if err != nil {
+		return fault.Input.Because(reason.BadGroupID, api.Fields{Option: "group"}, "%w", err)
+	}
+	if want != b.Group() {
+		return fault.Input.Errorf("%s holds group %s, not %s: ask the dealer for the right file", name, b.Group(), want)
+	}
+	return nil
+}
+
 // Join stores the board in a home whose lock the caller holds. In a home that
 // is in the group already, it imports the board and mends missing databases.
 func (inv *Invitation) Join(h home.Home, restored bool) error {
@@ -148,7 +163,13 @@ func (inv *Invitation) Join(h home.Home, restored bool) error {
 	if marked && group != inv.Group {
 		return fault.Input.Errorf("the home %s is in group %s, and %s holds another: use a new home for it", h.Dir, group, inv.file.Name)
 	}
+	if inv.Slim {
+		return inv.joinSlim(h)
+	}
 	identity, b := inv.seed.Identity(), inv.whole.Board
+	if err := state.DropSlim(Options{Home: h, Seed: inv.seed}.env(), b); err != nil {
+		return err
+	}
 	if (restored || marked) && b.Role(identity.ID()) == board.Member {
 		if err := state.RestartLog(h, identity, b.Group()); err != nil {
 			return err

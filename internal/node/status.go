@@ -25,7 +25,7 @@ func (n *Node) Status(ctx context.Context, q api.Query) (api.Status, error) {
 		Group: b.Group().String(), GroupName: text.Escape(b.Name()), Heads: describe.CIDs(v.Full.Heads()), Height: v.Full.Height(),
 		Pins: describe.CIDs(v.Pins), Addresses: []string{}, Stages: b.LiveCount(), Waiting: n.member.AwaitingOperator(v), Others: []api.Node{},
 	}
-	s.Council = describe.CouncilQuorum(v.Full)
+	s.Council, s.Slim = describe.CouncilQuorum(v.Latest()), v.Slim()
 	s.Members = describe.Members(b, func(node board.Node, m *api.Member) {
 		m.Connected, m.Version = n.peers.Connected(node), n.state.ReleaseOf(v, node.ID())
 	})

@@ -109,18 +109,15 @@ func TestAPeerCannotMakeANodeWriteWithoutEnd(t *testing.T) {
 func TestRecoveringSwapsNoVersion(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 1)
-	// The laptop lacks the stage, and so has to sync for it.
+	// The laptop lacks the stage, and so has to fetch it.
 	must(g.dealer.Deal(bounded(t), api.DealRequest{Stage: "root", Secret: secretFor("root"), Terms: automatic(1, "laptop")}))
 	var answering atomic.Bool
 	g.m(1).goRogue(mischief{introduce: func(ctx context.Context) ([]byte, error) {
-		// A round that is slow syncs in the background, which is no part of its path.
-		if g.laptop.held().Default("root") == nil {
-			answering.Store(true)
-		}
+		answering.Store(true)
 		return nil, stall(ctx)
 	}}, g.laptop)
 	if g.laptop.asks("root").succeeds(); answering.Load() {
-		t.Fatal("the sync for the stage asked for the member's version")
+		t.Fatal("the recovery asked for the member's version")
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"msssd/internal/state"
 	"msssd/internal/text"
 	"msssd/internal/wire"
 	"msssd/p2p"
@@ -28,18 +29,27 @@ func (p *Peers) Ask(ctx context.Context, member board.Node, request *round.Reque
 	return answer, nil
 }
 
-// CheckClaims fetches what another member's answer cites. Its answer counts only
-// afterwards, so a member that lies or stalls here holds up nothing but its own.
-func (p *Peers) CheckClaims(ctx context.Context, member board.Node, answer *round.Answer) {
-	var err error
-	if v := p.state.View(); len(v.Pins) == 0 && answer.Unheard(v.Full) {
+// CheckClaims fetches what another member's answer cites, by the search if there
+// is one. Its answer counts only afterwards, so a member that lies or stalls here
+// holds up nothing but its own. It fails if the records did not get across: a
+// refusal may then mean only that this node asked for something outdated.
+func (p *Peers) CheckClaims(ctx context.Context, member board.Node, answer *round.Answer, search *Search) (unfetched error) {
+	switch v := p.state.View(); {
+	case len(v.Pins) > 0 || !answer.Unheard(v.Latest()):
+	case search != nil:
+		unfetched = search.from(ctx, member)
+	default:
 		x, done := p.exchangeWith(ctx, keyOf(member), CommandStall)
-		err = x.pullRecords()
+		unfetched = x.pullRecords()
 		done()
 	}
-	if err = errors.Join(err, p.TakeEvidence(answer)); err != nil && ctx.Err() == nil {
+	if err := errors.Join(unfetched, p.TakeEvidence(answer)); err != nil && ctx.Err() == nil {
 		p.env.Log.Debug("a member's answer cites what it cannot show", "member", member.Name, "error", peerError{err}.Error())
 	}
+	if unfetched == nil || state.IsInvalid(unfetched) {
+		return nil
+	}
+	return fmt.Errorf("it has later records, which did not arrive: %w", unfetched)
 }
 
 // TakeEvidence stores the veto that an answer cites, if any.

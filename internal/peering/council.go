@@ -17,11 +17,11 @@ import (
 // withCouncil puts the council's members on a host's roster. They displace any
 // entry with their transport key, which a thief could give to a card of its own.
 func withCouncil(v *state.View, peers []p2p.Peer) []p2p.Peer {
-	for _, node := range v.Full.Councillors() {
+	for _, node := range v.Latest().Councillors() {
 		key := keyOf(node)
 		peers = append(slices.DeleteFunc(peers, func(p p2p.Peer) bool { return p.Key == key }), p2p.Peer{
 			Key: key, Hints: node.Addrs, Override: v.Config.Peers[node.Name], Keep: true,
-			Via: slices.Contains(v.Config.Network.Via, node.Name), NoGossip: v.Board.Role(node.ID()) == board.Outsider,
+			Via: slices.Contains(v.Config.Network.Via, node.Name), NoGossip: v.Slim() || v.Board.Role(node.ID()) == board.Outsider,
 		})
 	}
 	return peers

@@ -67,7 +67,7 @@ func (p *Peers) ReceiveNotices(raws [][]byte) error {
 	var notices []round.Notice
 	var invalid error
 	for _, raw := range raws {
-		notice, err := round.VerifyNotice(p.state.View().Full, raw)
+		notice, err := round.VerifyNotice(p.state.View().Latest(), raw)
 		if err != nil {
 			invalid = state.Invalid(err)
 			break

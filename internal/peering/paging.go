@@ -87,14 +87,19 @@ func takesTurns(v *state.View, key p2p.Key) bool {
 	return found && v.Full.Role(node.ID()) == board.Member
 }
 
-// pullInTurn is pullPage in this peer's turn. The wait is not the peer's fault, and costs it no patience.
+// pullInTurn is pullPage in this peer's turn.
 func (x exchange) pullInTurn(at *pullCursor) (more bool, err error) {
+	return x.inTurn(func(x exchange) (bool, error) { return x.pullPage(at) })
+}
+
+// inTurn gets one page in this peer's turn. The wait is not the peer's fault, and costs it no patience.
+func (x exchange) inTurn(page func(exchange) (more bool, err error)) (more bool, err error) {
 	x.hold()
 	ctx, leave := x.syncs.enterPaging(x.ctx)
 	defer leave()
 	x.progressed()
 	x.ctx = ctx
-	if more, err = x.pullPage(at); !more && err == nil {
+	if more, err = page(x); !more && err == nil {
 		x.syncs.caughtUp.tell()
 	}
 	return more, err

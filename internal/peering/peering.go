@@ -38,6 +38,7 @@ type Peers struct {
 	logReader LogReader
 	witness   Witness
 	syncs     syncs
+	reading   reading
 
 	mu     sync.Mutex
 	host   *p2p.Host
@@ -110,7 +111,7 @@ func roster(v *state.View, leaving []board.Node) []p2p.Peer {
 	add := func(node board.Node, role board.Role) {
 		peers = append(peers, p2p.Peer{
 			Key: keyOf(node), Hints: node.Addrs, Override: v.Config.Peers[node.Name],
-			Keep: role == board.Member, Leaving: role == board.Outsider,
+			Keep: role == board.Member, Leaving: role == board.Outsider, NoGossip: v.Slim(),
 			Via: role == board.Member && slices.Contains(v.Config.Network.Via, node.Name),
 		})
 	}

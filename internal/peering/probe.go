@@ -41,6 +41,9 @@ func (o Operations) Probe(ctx context.Context, _ api.None) ([]api.Probe, error) 
 		probe := api.Probe{Name: peer.Name, Latency: time.Since(sent), Ahead: !p.divergence(keyOf(peer), nil).explains(v.Full, hello.Heads)}
 		probe.Skew = time.UnixMilli(hello.Clock).Sub(sent.Add(probe.Latency / 2))
 		probe.Behind = !probe.Ahead && len(p.lackingAt(keyOf(peer), hello.Heads)) > 0
+		if v.Slim() { // it has no board to compare
+			probe.Ahead, probe.Behind = false, false
+		}
 		return probe
 	}), nil
 }

@@ -42,6 +42,8 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 	}
 	c, err := wire.DecodeCall(raw)
 	switch {
+	case p.state.View().Slim():
+		return nil, errSlim
 	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
 	case c.Ask != nil:
@@ -68,6 +70,10 @@ func (p *Peers) handle2(ctx context.Context, from p2p.Key, raw []byte) ([]byte, 
 		return nil, fmt.Errorf("invalid call: %w", err)
 	case c.Log != nil || c.Show != nil:
 		return p.serveAudit(ctx, from, c)
+	case c.Introduce == nil && p.state.View().Slim():
+		return nil, errSlim
+	case c.Find != nil:
+		return wire.EncodeReply2(p.serveFind(from, *c.Find))
 	case c.Void != nil:
 		return wire.EncodeReply2(p.servePull(*c.Void, (*board.Board).VoidBeyond))
 	case c.Compare != nil:

@@ -67,6 +67,9 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 	if !wait.inRound {
 		defer p.introduceBeside(ctx, peer, wait.Hello)()
 	}
+	if p.state.View().Slim() { // it follows only the members and the council
+		return p.findAt(ctx, peer, board.Want{}, wait.Hello)
+	}
 	hello, err := p.hello(ctx, peer, wait.Hello)
 	if err != nil {
 		return err

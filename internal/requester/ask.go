@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"msssd/crypto/keys"
+	"msssd/internal/peering"
 	"msssd/internal/work"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -25,11 +26,11 @@ type memberReport struct {
 }
 
 // keepAsking asks one member until it releases a shadow or ctx ends.
-func (q *Requester) keepAsking(ctx context.Context, member board.Node, request *round.Request, reports chan<- memberReport) {
+func (q *Requester) keepAsking(ctx context.Context, member board.Node, request *round.Request, search *peering.Search, reports chan<- memberReport) {
 	var seen *round.Status
 	for retry := firstRetry; ; {
 		report := memberReport{member: member.ID()}
-		answer, err := q.ask(ctx, member, request, seen)
+		answer, err := q.ask(ctx, member, request, seen, search)
 		if err == nil {
 			report.answer = answer
 		} else {
@@ -63,13 +64,16 @@ func (q *Requester) keepAsking(ctx context.Context, member board.Node, request *
 
 // ask returns one member's answer, once this node holds what it cites. A member
 // asks itself by the same rules.
-func (q *Requester) ask(ctx context.Context, member board.Node, request *round.Request, seen *round.Status) (*round.Answer, error) {
+func (q *Requester) ask(ctx context.Context, member board.Node, request *round.Request, seen *round.Status, search *peering.Search) (*round.Answer, error) {
 	if member.ID() == q.env.ID() {
 		return q.member.Answer(ctx, request, seen)
 	}
 	answer, err := q.peers.Ask(ctx, member, request, seen)
-	if err == nil {
-		q.peers.CheckClaims(ctx, member, answer)
+	if err != nil {
+		return nil, err
 	}
-	return answer, err
+	if err := q.peers.CheckClaims(ctx, member, answer, search); err != nil && answer.Status().Kind == round.Refused {
+		return nil, err
+	}
+	return answer, nil
 }

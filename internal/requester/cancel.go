@@ -169,7 +169,7 @@ func (q *Requester) EndAfterPin(ctx context.Context, before *board.Board) {
 }
 
 func outsidePin(v *state.View, r *round.Request) bool {
-	return r.Subject(v.Board) == nil && r.Subject(v.Full) != nil
+	return len(v.Pins) > 0 && r.Subject(v.Board) == nil && r.Subject(v.Full) != nil
 }
 
 func (q *Requester) cancelWhere(lost func(*round.Request) bool) ([]*round.Request, error) {

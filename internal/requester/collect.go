@@ -12,6 +12,7 @@ import (
 	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/part"
+	"msssd/internal/peering"
 	"msssd/internal/reason"
 	"msssd/internal/state"
 	"msssd/internal/waited"
@@ -38,6 +39,8 @@ type options struct {
 	amongOthers bool
 	// begun are the rounds that this command opened before it came to collect them.
 	begun map[round.ID]bool
+	// search fetches records at a client. Where it is nil, a sync does.
+	search *peering.Search
 }
 
 func parseOptions(why string, life time.Duration, timeout *time.Duration) (options, error) {
@@ -213,7 +216,7 @@ func (c *collection) run(ctx context.Context) error {
 	reports := make(chan memberReport)
 	for _, seat := range c.tally.Seats() {
 		if seat.Standing != round.NotAsked {
-			q.env.Life.Go(func() { q.keepAsking(asking, seat.Member, c.request, reports) })
+			q.env.Life.Go(func() { q.keepAsking(asking, seat.Member, c.request, c.opts.search, reports) })
 		}
 	}
 	slow := time.NewTimer(slowAfter)
@@ -245,7 +248,10 @@ func (c *collection) run(ctx context.Context) error {
 		case <-v.Outdated():
 		case <-slow.C:
 			c.slow = true
-			if !q.env.Daemon { // a member may have moved, which only a sync can tell
+			switch { // a member may have moved, which only the others can tell
+			case c.opts.search != nil:
+				c.opts.search.Widen()
+			case !q.env.Daemon:
 				q.env.Life.Go(func() { q.peers.SyncAll(asking) })
 			}
 		case <-alarm:
@@ -269,7 +275,7 @@ func (c *collection) nextDeadline(v *state.View) (time.Time, func() error) {
 	}
 	deadline := c.opts.deadline(c.start, expires, c.before)
 	sooner := func(t time.Time) bool { return deadline.IsZero() || t.Before(deadline) }
-	if round.Objection(v.Board, c.subject, c.q.env.ID()) != "" {
+	if round.Objection(v.Board, c.subject, c.q.env.ID()) != "" && !c.mayBeOutdated(v) {
 		// The members are asked all the same: they may know better, and they keep the record.
 		if brief := c.start.Add(c.q.peers.DialPatience(len(c.quorum.Holders()))); sooner(brief) {
 			deadline = brief

@@ -26,7 +26,7 @@ func (c *collection) needs(threshold string) string {
 	if round.StageOf(c.subject) != nil {
 		return threshold
 	}
-	return c.quorum.Format(c.q.state.View().Full.Mention)
+	return c.quorum.Format(c.q.state.View().Latest().Mention)
 }
 
 // stillMissing is the shortfall of a subject whose quorum is a tree. noun is what a holder gives.

@@ -22,6 +22,8 @@ type fileGoal struct {
 	stanza *seal.Stanza
 	from   []keys.ID
 	state  *state.State
+	// fetches says that the command can fetch the charter again.
+	fetches bool
 }
 
 // newFileGoal checks all of a stanza that can be checked before anybody is asked.
@@ -81,6 +83,8 @@ func (g fileGoal) lost(b *board.Board) error {
 		return nil
 	case b.WithVoid().Charter(c.ID) != nil:
 		return fault.Refused.Because(reason.SealedUnderVoid, g.fields(), "the file was sealed under %s (%s), which the council has voided", c.Label(), c.ID.Short())
+	case g.fetches && len(g.state.View().Pins) == 0: // a succession has emptied the excerpt
+		return errMoved
 	default:
 		return fault.Input.Because(reason.OutsidePin, g.fields(), "%s lies outside this board's pin", c.Label())
 	}

@@ -165,7 +165,7 @@ func (q *Requester) finish(ctx context.Context, last *round.Request, answers []c
 	if err := round.CheckUncut(v.Board, last, open); err != nil {
 		return api.Secret{}, err
 	}
-	stage := round.StageOf(last.Subject(v.Full))
+	stage := round.StageOf(last.Subject(v.Latest()))
 	secret, _, err := q.openChain(ctx, stage, opts, func(link stageGoal) (*collection, error) {
 		if !slices.ContainsFunc(open, func(r *round.Request) bool { return r.SubjectID() == link.subject().ID() }) {
 			return nil, fault.Input.Because(reason.ChainNotOpen, api.Fields{Stage: stage.Name}, "%q comes after %q, for which no round is open", stage.Name, link.stage.Name)

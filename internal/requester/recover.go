@@ -26,6 +26,9 @@ func (o Operations) Recover(ctx context.Context, req api.RecoverRequest) (secret
 	defer func() { q.observe(err, time.Since(opts.began)) }()
 	ctx, stop := q.env.Life.Bind(ctx)
 	defer stop()
+	var endSearch func()
+	opts.search, endSearch = q.search(ctx, board.Want{Stage: req.Stage, Version: req.Version})
+	defer endSearch()
 	for {
 		stage, err := q.findStage(ctx, req, opts.options)
 		if err != nil {
@@ -68,6 +71,9 @@ func parseWay(name string) (msss.Way, error) {
 // findStage finds the stage that a request means, and syncs where this node's
 // board may be too old to say.
 func (q *Requester) findStage(ctx context.Context, req api.RecoverRequest, opts options) (*board.Stage, error) {
+	if opts.search != nil {
+		return q.fetchStage(ctx, req, opts)
+	}
 	v := q.state.View()
 	stage, err := v.Lookup(req.Stage, req.Version)
 	if err == nil && !q.needsNews(v, stage) || len(v.Pins) > 0 {
@@ -88,12 +94,8 @@ func (q *Requester) findStage(ctx context.Context, req api.RecoverRequest, opts 
 // lookAfterSync syncs until found or done, and returns what look then says. While
 // that misses something and no member was reached, it tries again.
 func (q *Requester) lookAfterSync(ctx context.Context, opts options, found func(*board.Board) bool, look func() (missing bool, err error)) error {
-	syncing := ctx
-	if deadline := opts.deadline(opts.began, time.Time{}, opts.waitedBefore(ctx)); !deadline.IsZero() {
-		var cancel context.CancelFunc
-		syncing, cancel = context.WithDeadline(ctx, deadline)
-		defer cancel()
-	}
+	syncing, cancel := opts.untilDeadline(ctx)
+	defer cancel()
 	for {
 		heard := len(q.peers.SyncUntil(syncing, found)) > 0 || len(q.state.View().OtherMembers()) == 0
 		switch missing, err := look(); {
@@ -102,9 +104,13 @@ func (q *Requester) lookAfterSync(ctx context.Context, opts options, found func(
 		case heard || !missing:
 			return err
 		case !work.Pause(syncing, 250*time.Millisecond) && ctx.Err() == nil: // the network may yet come up
-			return fmt.Errorf("%w; no member could be reached, so this node's board may be out of date", err)
+			return outOfDate(err)
 		}
 	}
+}
+
+func outOfDate(err error) error {
+	return fmt.Errorf("%w; no member could be reached, so this node's board may be out of date", err)
 }
 
 // needsNews reports whether a round could go wrong on an old view with no
@@ -127,7 +133,11 @@ func (q *Requester) openChain(ctx context.Context, stage *board.Stage, opts stag
 	var collected []*collection
 	defer func() { q.giveBack(err == nil && !opts.keepOpen || errors.Is(err, errMoved), rounds...) }()
 	var opened msss.Recovered
-	for _, link := range q.state.View().Full.Chain(stage) {
+	b := q.state.View().Latest()
+	if b.Stage(stage.CID) == nil && opts.search != nil { // a succession has just emptied the excerpt
+		return api.Secret{}, stage, errMoved
+	}
+	for _, link := range b.Chain(stage) {
 		g, err := q.stageGoal(link, opts)
 		if err != nil {
 			return api.Secret{}, link, err

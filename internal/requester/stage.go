@@ -40,7 +40,11 @@ type stageGoal struct {
 
 func (q *Requester) stageGoal(stage *board.Stage, opts stageOptions) (stageGoal, error) {
 	g := stageGoal{stage: stage, opts: opts, state: q.state}
-	members := q.state.View().Full.EpochOf(stage).Members
+	b := q.state.View().Latest()
+	if b.Stage(stage.CID) == nil {
+		return g, errMoved
+	}
+	members := b.EpochOf(stage).Members
 	for _, name := range opts.from {
 		i := slices.IndexFunc(members, func(m board.Node) bool { return m.Name == name })
 		if i < 0 {
@@ -71,7 +75,9 @@ func (g stageGoal) lost(b *board.Board) error {
 	switch {
 	case g.opts.moved != nil && (g.opts.moved(b) || b.IsVoid(g.stage.CID)):
 		return errMoved
-	case !b.Holds(g.stage.CID):
+	case b.Stage(g.stage.CID) == nil && g.opts.search != nil && len(g.state.View().Pins) == 0: // a succession has emptied the excerpt
+		return errMoved
+	case b.Stage(g.stage.CID) == nil:
 		return fault.Input.Because(reason.OutsidePin, g.fields(), "%q lies outside this board's pin", g.stage.Name)
 	}
 	return nil

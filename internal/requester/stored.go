@@ -47,7 +47,10 @@ func (q *Requester) save(rounds ...*ownRound) error {
 	if err := writes.Wait(); err != nil {
 		return err
 	}
-	return q.announce(notices)
+	if err := q.announce(notices); err != nil {
+		return err
+	}
+	return q.state.StoreExcerpt()
 }
 
 // markCarried notes that a kept round's request goes out by hand.

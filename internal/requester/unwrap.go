@@ -39,6 +39,17 @@ func (o Operations) Unwrap(ctx context.Context, req api.UnwrapRequest) (key api.
 	if err != nil {
 		return api.FileKey{}, err
 	}
+	var endSearch func()
+	opts.search, endSearch = q.search(ctx, wantOfFile(stanzas))
+	defer endSearch()
+	for {
+		if key, err = q.unwrap(ctx, req, stanzas, opts); !errors.Is(err, errMoved) {
+			return key, err
+		}
+	}
+}
+
+func (q *Requester) unwrap(ctx context.Context, req api.UnwrapRequest, stanzas []sealed.Stanza, opts options) (api.FileKey, error) {
 	goals, err := q.findFiles(ctx, req.Header, stanzas, opts)
 	if err != nil {
 		return api.FileKey{}, err
@@ -52,6 +63,7 @@ func (o Operations) Unwrap(ctx context.Context, req api.UnwrapRequest) (key api.
 			refusals = append(refusals, err)
 			continue
 		}
+		g.fetches = opts.search != nil
 		c, err := q.collect(ctx, g, opts)
 		if err == nil {
 			return q.openFile(ctx, g, c, req.KeepOpen)
@@ -101,6 +113,12 @@ func (q *Requester) findFiles(ctx context.Context, header api.Header, stanzas []
 	// The new dealer may have published a void charter again.
 	lacking := errors.Is(err, round.ErrUnknownCharter) || errors.Is(err, reason.SealedUnderVoid)
 	if len(v.Pins) > 0 || err != nil && !lacking || err == nil && !q.fileNeedsNews(v, goals[0].file) {
+		return goals, inFile(header, err)
+	}
+	if opts.search != nil {
+		if goals, err = q.fetchFiles(ctx, stanzas, opts); ctx.Err() != nil {
+			return nil, context.Cause(ctx)
+		}
 		return goals, inFile(header, err)
 	}
 	found := func(b *board.Board) bool {

@@ -33,7 +33,10 @@ func New(env *part.Env, s *state.State, peers *peering.Peers) Operations {
 
 // Safes lists the safes, with the holders that this node is connected to.
 func (o Operations) Safes(ctx context.Context, q api.Query) ([]api.Safe, error) {
-	b := o.peers.Freshen(ctx, q).Full
+	b, err := o.peers.WholeForReport(ctx, q)
+	if err != nil {
+		return nil, err
+	}
 	return list(b, func(id keys.ID) bool {
 		node, _ := b.Node(id)
 		// With no daemon, this node still takes part in its own rounds.
@@ -64,19 +67,17 @@ func (o Operations) target(ctx context.Context, req api.SealRequest) (target, er
 	if err := checkRequest(o.state.View().Full, req); err != nil {
 		return target{}, err
 	}
-	var reached []board.Node
-	if !req.Local {
-		reached = o.syncFor(ctx, req)
-	}
+	w, err := o.readFor(ctx, req)
 	if ctx.Err() != nil {
 		return target{}, context.Cause(ctx)
+	} else if err != nil {
+		return target{}, err
 	}
-	v := o.state.View()
-	t, err := choose(v.Full, v.Consents, req)
+	t, err := choose(w.Board, w.Consents, req)
 	if err != nil {
 		return target{}, err
 	}
-	if !req.Local && !o.heardEnough(t.charter, reached) {
+	if !req.Local && !o.heardEnough(t.charter, w.Reached) {
 		t.warnings = append(t.warnings, unchecked(t.charter))
 	}
 	for _, warning := range t.warnings {
@@ -88,9 +89,11 @@ func (o Operations) target(ctx context.Context, req api.SealRequest) (target, er
 // Inspect describes the stanzas that are for this group. It syncs only for a
 // charter that it has never heard of.
 func (o Operations) Inspect(ctx context.Context, header api.Header) ([]api.SealedFile, error) {
-	files, err := inspect(o.state.View().Full, header)
+	files, err := inspect(o.state.View().Latest(), header)
 	if !errors.Is(err, round.ErrUnknownCharter) {
 		return files, err
+	} else if o.state.View().Fetches() {
+		return o.inspectFetched(ctx, header)
 	}
 	o.peers.SyncUntil(ctx, func(*board.Board) bool {
 		_, err := inspect(o.state.View().Full, header)

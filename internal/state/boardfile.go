@@ -40,6 +40,9 @@ func ReadFile(file api.File) (Whole, error) {
 // Verify verifies a board file by its own genesis record. The result reads from
 // the file, for as long as that is open and ctx lasts.
 func Verify(ctx context.Context, file *carfile.File) (Whole, error) {
+	if err := refuseSlim(file); err != nil {
+		return Whole{}, err
+	}
 	var unread error
 	w, err := assemble(file.IDs(), func(id [32]byte) (raw []byte, _ error) {
 		raw, unread = while(ctx, file.Raw)(id)
@@ -151,6 +154,9 @@ func (s *State) Import(ctx context.Context, file *carfile.File) ([]*board.Entry,
 	if err := s.env.Writable(); err != nil {
 		return nil, err
 	}
+	if err := s.View().NeedsWhole("import one"); err != nil {
+		return nil, err
+	}
 	if group := s.View().Full.Group(); !file.Holds(group) {
 		return nil, fault.Input.Because(reason.FileOfAnotherGroup, api.Fields{Path: file.Name}, "%s is the board of another group, not of %s", file.Name, group)
 	}
@@ -230,6 +236,9 @@ func (s *State) keepPart(wanted *board.Board, added []*board.Entry, stored int, 
 // ExportPlan returns the roots and the records of an export of some records and
 // their ancestors; with none named, of all. The node's own pin plays no part.
 func (s *State) ExportPlan(at []board.CID) (roots []board.CID, entries []*board.Entry, err error) {
+	if err := s.View().NeedsWhole("export one"); err != nil {
+		return nil, nil, err
+	}
 	b, err := pinned(s.View().Full, at)
 	if err != nil {
 		return nil, nil, badPin(err)

@@ -48,18 +48,18 @@ func Replaced(b *board.Board, id keys.ID) error {
 }
 
 // Known returns the board by which to read a message or a sealed file. That is
-// Full, but under a pin it must also know the keys and charters of void records.
+// Latest, but under a pin it must also know the keys and charters of void records.
 func (v *View) Known() *board.Board {
 	if len(v.Pins) > 0 {
 		return v.Full.WithVoid()
 	}
-	return v.Full
+	return v.Latest()
 }
 
 // SyncPartners lists the other members, and the council's even if they are off the roster.
 func (v *View) SyncPartners() []board.Node {
 	partners := v.OtherMembers()
-	for _, node := range v.Full.Councillors() {
+	for _, node := range v.Latest().Councillors() {
 		if node.ID() != v.identity.ID() && v.Board.Role(node.ID()) != board.Member {
 			partners = append(partners, node)
 		}
@@ -71,7 +71,7 @@ func (v *View) SyncPartners() []board.Node {
 // current epoch holds no quorum of the council, or the roster none of the holders.
 // Nobody whom this node would ask can then be relied on to tell it of a succession.
 func (v *View) MayBeOverturned(holders quorum.Quorum) bool {
-	last := v.Full.LastLink()
+	last := v.Latest().LastLink()
 	offRoster := func(id keys.ID) bool { return v.Board.Role(id) == board.Outsider }
 	unseated := func(id keys.ID) bool { return offRoster(id) || v.Board.Current().Epoch.Index(id) == 0 }
 	return last != nil && (last.Council.Quorum().OutOfReach(unseated) || holders.OutOfReach(offRoster))

@@ -108,8 +108,12 @@ func (s *State) loadBoard(v *View) (err error) {
 		v.Pins = append(v.Pins, pin)
 	}
 	v.Pins, v.Restored = heldPins(v.Full, v.Pins, doubted), settings.Unsynced
-	v.Board, err = pinned(v.Full, v.Pins)
-	return err
+	if v.slim = v.Full.Len() == 1; !v.slim {
+		if v.Board, err = pinned(v.Full, v.Pins); err != nil {
+			return err
+		}
+	}
+	return s.loadExcerpt(v)
 }
 
 // appoints reports whether a record makes a key the dealer.

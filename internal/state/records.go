@@ -36,6 +36,9 @@ func (s *State) ReceiveFrom(from Source, raws [][]byte) (added [][]byte, refused
 	s.boardMu.Lock()
 	defer s.boardMu.Unlock()
 	v := s.View()
+	if err := v.NeedsWhole("store records"); err != nil {
+		return nil, nil, err
+	}
 	take := v.Full.TakeCounted
 	if from.BringsVoid && v.SeeksVoid() {
 		take = v.Full.Take
@@ -87,13 +90,15 @@ func (s *State) extend(full *board.Board, added []*board.Entry, raws [][]byte, o
 func (s *State) show(full *board.Board, added []*board.Entry, origin store.Origin) {
 	before := s.View()
 	foreign := s.foreignAfter(full, added, origin)
+	excerpt := s.excerptOn(full)
 	s.update(func(v *View) {
 		v.Full, v.Foreign, v.unstored = full, foreign, v.unstoredAfter(full)
 		v.weighConsents()
-		if len(v.Pins) == 0 {
-			v.Board = full
-		}
+		v.show(excerpt)
 	})
+	if excerpt == nil && s.excerpts.stored != nil {
+		_ = s.storeExcerpt(s.View()) // one that stays is only verified in vain
+	}
 	s.env.Log.Info("stored records", "new", len(added), "height", full.Height())
 	if err := s.View().NeedsUpgrade(); err != nil && before.Board.Understood() {
 		s.env.Log.Error(s.env.Explain(err))
@@ -213,7 +218,7 @@ func (s *State) ReadPage(entries []*board.Entry) ([][]byte, error) {
 // Dealt reads a stage's public values.
 func (s *State) Dealt(b *board.Board, stage board.CID) (*msss.Stage, error) {
 	dealt, err, _ := s.readings.Do(string(stage[:]), func() (any, error) {
-		raw, err := s.records.Raw(stage)
+		raw, err := s.Raw(stage)
 		if err != nil {
 			return nil, err
 		}

@@ -16,6 +16,9 @@ import (
 func (s *State) Pin(pins []board.CID) (*View, error) {
 	s.boardMu.Lock()
 	defer s.boardMu.Unlock()
+	if err := s.View().NeedsWhole("be pinned"); err != nil {
+		return nil, err
+	}
 	b, err := pinned(s.View().Full, pins)
 	if err != nil {
 		return nil, badPin(err)
@@ -23,7 +26,7 @@ func (s *State) Pin(pins []board.CID) (*View, error) {
 	if err := s.records.UpdateSettings(func(set *store.Settings) { set.Pins = digests(pins) }); err != nil {
 		return nil, err
 	}
-	s.update(func(v *View) { v.Board, v.Pins = b, pins })
+	s.update(func(v *View) { v.Board, v.Pins, v.excerpt = b, pins, nil })
 	s.boardChanged(nil)
 	return s.View(), nil
 }

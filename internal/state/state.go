@@ -43,6 +43,7 @@ type State struct {
 	// reading, and so one copy of a box that can be a megabyte.
 	readings singleflight.Group
 	probe    auditProbe
+	excerpts excerpts
 }
 
 // Listeners hear of a change once it is stored and shows, before its writer
@@ -66,6 +67,7 @@ func (s *State) boardChanged(added []*board.Entry) {
 // View is all that a node knows at one moment. Nobody may change it.
 type View struct {
 	// Full is every record held, and Board those that count: the same, unless pinned.
+	// At a client Board has the excerpt too, and at a slim one both are just that.
 	Full, Board *board.Board
 	Pins        []board.CID
 	// Foreign holds, at the dealer, the origin of each record of its tenure that it did not write.
@@ -85,6 +87,9 @@ type View struct {
 
 	unconsented  *unconsented // nil while no record is void
 	refusedLinks []refusedLink
+	excerpt      *board.Excerpt // nil while no record is loose
+	slim         bool
+	seen         []board.CharterID
 	identity     *keys.Identity
 	outdated     chan struct{}
 }
@@ -112,7 +117,7 @@ func (v *View) IsDealer() bool { return v.Full.Dealer().ID() == v.identity.ID() 
 
 // Member returns the state machine that decides on this view.
 func (v *View) Member() round.Member {
-	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Full, Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored, Behind: v.Behind(), Guard: v.guard(), Uptime: time.Since(started)}
+	return round.Member{Identity: v.identity, Board: v.Board, Unpinned: v.Latest(), Ledger: v.Ledger, Own: v.ownRule, Restored: v.Restored, Behind: v.Behind() || v.excerpt != nil, Guard: v.guard(), Uptime: time.Since(started)}
 }
 
 var started = time.Now()

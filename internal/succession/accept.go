@@ -6,6 +6,7 @@ import (
 	"msssd/api"
 	"msssd/internal/describe"
 	"msssd/internal/fault"
+	"msssd/internal/peering"
 	"msssd/internal/state"
 	"msssd/protocol/council"
 )
@@ -13,27 +14,51 @@ import (
 // ReviewVoid says what this node's operator has yet to consent to.
 func (o Operations) ReviewVoid(ctx context.Context, q api.Query) (api.VoidReview, error) {
 	// Consent ends the search for void records, so even a daemon asks once more.
-	if !q.Local {
-		o.peers.SyncAll(ctx)
+	w, err := o.whole(ctx, q.Local)
+	if err != nil {
+		return api.VoidReview{}, err
 	}
-	v := o.state.View()
-	review, replaced := council.ReviewVoid(v.Full, v.Consents)
-	described := api.VoidReview{Review: describe.Review(v.Full, review)}
+	review, replaced := council.ReviewVoid(w.Board, w.Consents)
+	lost := o.state.View().SeenButLacking(w.Board)
+	for _, id := range lost {
+		review.Strands = append(review.Strands, "the files sealed under the charter "+id.Short()+", which this node has seen and no member shows")
+	}
+	described := api.VoidReview{Review: describe.Review(w.Board, review)}
 	if !replaced {
 		described.Review.Consent = nil
 		return described, nil
 	}
-	described.Succession = new(describe.Link(v.Full, v.Full.LastSuccession()))
-	described.Settled = len(review.Void) == 0 && !v.SeeksVoid()
+	described.Succession = new(describe.Link(w.Board, w.Board.LastSuccession()))
+	described.Settled = len(review.Void)+len(lost) == 0 && !w.Board.SeeksVoid(w.Consents)
 	return described, nil
 }
 
+// whole returns the board with its void records, which a slim node must read from the members.
+func (o Operations) whole(ctx context.Context, local bool) (peering.Whole, error) {
+	if o.state.View().Slim() {
+		w, err := o.peers.ReadWhole(ctx, local, func(peering.Whole) bool { return false })
+		if err != nil {
+			return w, err
+		}
+		return w, o.state.View().CheckChain(w.Board)
+	}
+	if !local {
+		o.peers.SyncAll(ctx)
+	}
+	v := o.state.View()
+	return peering.Whole{Board: v.Full, Consents: v.Consents}, nil
+}
+
 // Accept stores the consent of a review. It covers no record that came after that.
-func (o Operations) Accept(_ context.Context, shown api.Consent) (api.None, error) {
+func (o Operations) Accept(ctx context.Context, shown api.Consent) (api.None, error) {
 	if err := o.env.Writable(); err != nil {
 		return api.None{}, err
 	}
-	b := o.state.View().Full
+	w, err := o.whole(ctx, true)
+	if err != nil {
+		return api.None{}, err
+	}
+	b := w.Board
 	for _, link := range b.Links() {
 		if link.Succession == nil || link.ID.String() != shown.Link {
 			continue
@@ -42,7 +67,10 @@ func (o Operations) Accept(_ context.Context, shown api.Consent) (api.None, erro
 		if err != nil {
 			return api.None{}, err
 		}
-		return api.None{}, o.state.Consent(consent)
+		if err := o.state.Consent(consent); err != nil || link.ID != b.LastSuccession().ID {
+			return api.None{}, err
+		}
+		return api.None{}, o.state.ForgetVoided(b)
 	}
 	return api.None{}, fault.Input.Errorf("the council's chain has no succession %.64q", shown.Link)
 }

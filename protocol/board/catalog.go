@@ -291,3 +291,14 @@ func (b *Board) cardOf(id keys.ID, read func(CID) ([]byte, error)) ([]byte, erro
 	}
 	return op.Seats[latest.Epoch.Index(id)-1].Card, nil
 }
+
+// Size returns the bytes of the parcel's records and cards.
+func (p Parcel) Size() (size int) {
+	for _, piece := range p.Pieces {
+		size += len(piece.Record)
+	}
+	for _, card := range p.Cards {
+		size += len(card)
+	}
+	return size
+}

@@ -90,7 +90,11 @@ func (x *Excerpt) Size() (size int) {
 // Parcel returns the loose records that bear on a want, for [Excerpt.Take] on the same base or a later one.
 func (x *Excerpt) Parcel(w Want) Parcel {
 	s := x.catalog().selectFor(w, nil)
-	return x.parcelOf(s.entries, s.unseated(s.entries))
+	p := x.parcelOf(s.entries, s.unseated(s.entries))
+	for i, piece := range p.Pieces {
+		p.Pieces[i].Ends = piece.Ends || !s.whole[CIDOf(piece.Record)]
+	}
+	return p
 }
 
 // All returns every loose record.

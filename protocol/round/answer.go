@@ -56,5 +56,5 @@ func (a *Answer) Evidence() []byte { return a.says.Veto }
 // Unheard reports whether the member claims to hold records about the subject
 // that b lacks: its end, other terms, or a new default for a stage's name.
 func (a *Answer) Unheard(b *board.Board) bool {
-	return slices.Contains([]Why{Retired, Closed, Overtaken, NotPermitted, Void, ChainMoved}, a.says.Status.Why) || a.says.Default != nil && !b.Holds(*a.says.Default)
+	return slices.Contains([]Why{Retired, Closed, Overtaken, NotPermitted, Void, ChainMoved}, a.says.Status.Why) || a.says.Default != nil && b.Stage(*a.says.Default) == nil
 }

@@ -1,0 +1,175 @@
+package peering
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"msssd/api"
+	"msssd/crypto/keys"
+	"msssd/internal/describe"
+	"msssd/internal/fault"
+	"msssd/internal/reason"
+	"msssd/internal/state"
+	"msssd/protocol/board"
+)
+
+// Search is one command's fetching of the records that it needs, from all the
+// members at once. It asks nobody until it is first used, and lasts as long as
+// its context. It is safe for concurrent use.
+type Search struct {
+	p    *Peers
+	ctx  context.Context
+	want board.Want
+
+	mu    sync.Mutex
+	tries map[keys.ID]*try
+	// ended is closed, and replaced, whenever a try ends.
+	ended chan struct{}
+}
+
+type try struct {
+	member board.Node
+	done   chan struct{}
+	err    error
+	void   bool
+}
+
+func (t *try) over() bool {
+	select {
+	case <-t.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Search returns nil at a node that needs the whole board, and so syncs.
+func (p *Peers) Search(ctx context.Context, want board.Want) *Search {
+	if !p.state.View().Fetches() {
+		return nil
+	}
+	return &Search{p: p, ctx: ctx, want: want, tries: map[keys.ID]*try{}, ended: make(chan struct{})}
+}
+
+// Begun reports whether any member was asked. s may be nil.
+func (s *Search) Begun() bool {
+	if s == nil {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.tries) > 0
+}
+
+// begin asks each partner that was not asked yet, and again those whose try is over and fits again.
+func (s *Search) begin(partners []board.Node, again func(*try) bool) (tries []*try, ended <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, member := range partners {
+		if old := s.tries[member.ID()]; old != nil && (!old.over() || !again(old)) {
+			continue
+		}
+		t := &try{member: member, done: make(chan struct{})}
+		s.tries[member.ID()] = t
+		s.p.env.Life.Go(func() {
+			t.err = s.p.findAt(s.ctx, keyOf(member), s.want, s.p.DialPatience(len(partners)))
+			if t.void = errors.Is(t.err, errSaysVoid); t.void {
+				t.err = nil
+			}
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			close(t.done)
+			close(s.ended)
+			s.ended = make(chan struct{})
+		})
+	}
+	return slices.Collect(maps.Values(s.tries)), s.ended
+}
+
+// Await returns the members that have answered, once all have been tried, those
+// of whom the answers tell included. It returns sooner if the board has what the
+// caller needs, and enough have told the end of their chain. It asks again those who failed.
+func (s *Search) Await(ctx context.Context, found func(*board.Board) bool) []board.Node {
+	again := func(t *try) bool { return t.err != nil }
+	for {
+		before := s.p.state.View()
+		tries, ended := s.begin(before.SyncPartners(), again)
+		again = func(*try) bool { return false }
+		var reached []board.Node
+		running := false
+		for _, t := range tries {
+			if over := t.over(); over && t.err == nil {
+				reached = append(reached, t.member)
+			} else if !over {
+				running = true
+			}
+		}
+		switch v := s.p.state.View(); {
+		case v.Board != before.Board:
+			continue
+		case !running, found(v.Board) && heardEnough(v, reached):
+			return reached
+		}
+		select {
+		case <-ended:
+		case <-ctx.Done():
+			return reached
+		}
+	}
+}
+
+// heardEnough reports whether a link that any of the rest hold is held by some of
+// those reached. A link needs a quorum of the council, and two quorums overlap.
+// The first council needs nobody, so there most of the members must do.
+func heardEnough(v *state.View, reached []board.Node) bool {
+	heard := describe.Among(reached)
+	if last := v.Latest().LastLink(); last != nil {
+		return last.Council.Quorum().Satisfied(heard)
+	}
+	members := v.OtherMembers()
+	count := len(members)
+	return 2*len(slices.DeleteFunc(members, func(n board.Node) bool { return heard(n.ID()) })) < count
+}
+
+// Widen asks the members who were not asked yet, and waits for none. That brings new addresses.
+func (s *Search) Widen() { s.begin(s.p.state.View().SyncPartners(), func(*try) bool { return false }) }
+
+// from returns once a member has shown what it holds. It asks the others too, and does not wait for them.
+func (s *Search) from(ctx context.Context, member board.Node) error {
+	partners := s.p.state.View().SyncPartners()
+	tries, _ := s.begin(append(partners, member), func(t *try) bool { return t.member.ID() == member.ID() })
+	t := tries[slices.IndexFunc(tries, func(t *try) bool { return t.member.ID() == member.ID() })]
+	select {
+	case <-t.done:
+		return t.err
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+// SaidVoid reports whether a member has called a wanted charter void.
+func (s *Search) SaidVoid() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.ContainsFunc(slices.Collect(maps.Values(s.tries)), func(t *try) bool { return t.over() && t.void })
+}
+
+// Unheard is the error of a search that reached nobody, with a line for each member. what is what it was for.
+func (s *Search) Unheard(what string) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	lines := []error{fault.NoQuorum.Because(reason.NoMemberHeard, api.Fields{Stage: s.want.Stage}, "no member could be reached to ask for %s", what)}
+	for _, member := range s.p.state.View().SyncPartners() {
+		switch t := s.tries[member.ID()]; {
+		case t == nil || !t.over():
+			lines = append(lines, fmt.Errorf("  %s  no answer", member.Name))
+		case t.err != nil:
+			lines = append(lines, fmt.Errorf("  %s  unreachable (%s)", member.Name, s.p.env.Explain(t.err)))
+		}
+	}
+	return errors.Join(lines...)
+}
