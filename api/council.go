@@ -62,6 +62,15 @@ type Review struct {
 	Kept []Record `json:"kept"`
 	// Consent covers Void, and no record that comes later. It is nil where no dealer is replaced.
 	Consent *Consent `json:"consent,omitempty"`
+	// LeftOut is set where a list of requests cuts the review short. It then has no Consent; Request gives it whole.
+	LeftOut LeftOut `json:"left_out,omitzero"`
+}
+
+// LeftOut counts what is missing from the end of each list of a Review.
+type LeftOut struct {
+	Void       int `json:"void"`
+	BringsBack int `json:"brings_back"`
+	Strands    int `json:"strands"`
 }
 
 // Consent is an operator's leave for a succession to void the records that were

@@ -53,6 +53,11 @@ func (c *Client) Requests(ctx context.Context, request api.Query) ([]api.Request
 	return socket.Call[[]api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "requests"}, &request)
 }
 
+// Request describes one request that waits, with nothing left out.
+func (c *Client) Request(ctx context.Context, request api.RoundRef) (api.Request, error) {
+	return socket.Call[api.Request](ctx, (*socket.Caller)(c), operation.Route{Name: "requests/one"}, &request)
+}
+
 // WatchRequests yields the requests that wait, at once and again at every change.
 // A slow loop may miss states in between, and a restart of the daemon may repeat
 // one. The sequence ends with an error, such as that of ctx.

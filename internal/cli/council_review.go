@@ -42,7 +42,7 @@ func printLinkProposal(w io.Writer, p api.LinkProposal, most int) {
 		}
 	}
 	about.print(w)
-	printList(w, "It keeps these records and all before them, for good:", recordLines(p.Cut), most)
+	printList(w, "It keeps these records and all before them, for good:", recordLines(p.Cut), 0, most)
 	printReview(w, p.Review, most)
 	if p.Rival != "" {
 		writeLine(w, "  WARNING: this member has endorsed another proposal, %s, for the same place in the chain.\n  If both get enough endorsements, the group splits in two.", shortKey(p.Rival))
@@ -64,10 +64,10 @@ func printReview(w io.Writer, r api.Review, most int) {
 	if r.Consent != nil && len(r.Void) == 0 {
 		writeLine(w, "  It voids no record that this node holds.")
 	}
-	printList(w, "It voids "+count(len(r.Void), "record", "records")+":", recordLines(r.Void), most)
-	printList(w, "That brings back:", phraseLines(r.BringsBack), most)
-	printList(w, "That strands:", phraseLines(r.Strands), most)
-	printList(w, "The latest retirements and closings that still count:", recordLines(r.Kept), most)
+	printList(w, "It voids "+count(len(r.Void)+r.LeftOut.Void, "record", "records")+":", recordLines(r.Void), r.LeftOut.Void, most)
+	printList(w, "That brings back:", phraseLines(r.BringsBack), r.LeftOut.BringsBack, most)
+	printList(w, "That strands:", phraseLines(r.Strands), r.LeftOut.Strands, most)
+	printList(w, "The latest retirements and closings that still count:", recordLines(r.Kept), 0, most)
 }
 
 func recordLines(records []api.Record) (lines table) {
@@ -84,15 +84,14 @@ func phraseLines(phrases []string) (lines table) {
 	return lines
 }
 
-func printList(w io.Writer, heading string, lines table, most int) {
+func printList(w io.Writer, heading string, lines table, leftOut, most int) {
 	if len(lines) == 0 {
 		return
 	}
 	writeLine(w, "  %s", heading)
-	if len(lines) <= most {
-		lines.print(w)
-		return
+	shown := min(len(lines), most)
+	lines[:shown].print(w)
+	if more := len(lines) - shown + leftOut; more > 0 {
+		writeLine(w, "    and %d more, which `msssd approve` shows before it asks", more)
 	}
-	lines[:most].print(w)
-	writeLine(w, "    and %d more, which `msssd requests --json` lists, and `msssd approve` shows before it asks", len(lines)-most)
 }

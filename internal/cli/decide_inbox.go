@@ -48,6 +48,11 @@ func (d *decision) askAbout(entry []api.Request) ([][]api.Request, error) {
 	d.notef("")
 	options := []string{"approve", "deny", "skip", "quit"}
 	if len(entry) == 1 {
+		r, err := d.uncut(d.cmd, entry[0])
+		if err != nil {
+			return nil, err
+		}
+		entry = []api.Request{r}
 		printRequests(d.stderr, entry, whole)
 	} else {
 		entry, options = d.showBatch(entry), slices.Insert(options, 2, "one by one")

@@ -31,12 +31,23 @@ func (a *app) approveOrEndorse(cmd *cobra.Command, id string, yes, force bool) (
 	if i < 0 {
 		return api.Request{}, fault.Input.Errorf("request %s no longer waits", id)
 	}
+	if requests[i], err = a.uncut(cmd, requests[i]); err != nil {
+		return api.Request{}, err
+	}
 	printRequests(a.stderr, requests[i:i+1], whole)
 	p := requests[i].Proposal
 	if err := a.confirm(cmd.Context(), yes || refusedAnyway(p.Council, force), "Endorse this proposal?"); err != nil {
 		return api.Request{}, err
 	}
 	return call(cmd, a, (*client.Client).Approve, api.RoundRef{ID: requests[i].ID, Proposal: p.ID, Consent: consentTo(p.Council), Force: force})
+}
+
+// uncut fetches what a list of requests has left out of one.
+func (a *app) uncut(cmd *cobra.Command, r api.Request) (api.Request, error) {
+	if r.Proposal == nil || r.Proposal.Council == nil || r.Proposal.Council.Review.LeftOut == (api.LeftOut{}) {
+		return r, nil
+	}
+	return call(cmd, a, (*client.Client).Request, api.RoundRef{ID: r.ID})
 }
 
 // printProposal shows all that an operator must know to endorse a proposal.
