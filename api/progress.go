@@ -6,6 +6,8 @@ type Progress struct {
 	Note    string         `json:"note,omitempty"`
 	Warning string         `json:"warning,omitempty"`
 	Round   *RoundProgress `json:"round,omitempty"`
+	// Passing says that the note is a count, which the next one replaces.
+	Passing bool `json:"passing,omitempty"`
 	// Problem is the warning as a value.
 	Problem *Problem `json:"problem,omitempty"`
 }

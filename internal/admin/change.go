@@ -14,6 +14,7 @@ import (
 	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/part"
+	"msssd/internal/progress"
 	"msssd/internal/reason"
 	"msssd/internal/state"
 	"msssd/protocol/board"
@@ -202,7 +203,7 @@ func counter(ctx context.Context, verb string) func(done, total int) {
 	return func(done, total int) {
 		const many = 20
 		if total >= many && (done%(total/10) == 0 || done == total) {
-			part.Note(ctx, "%s %d of %d stages", verb, done, total)
+			progress.Report(ctx, api.Progress{Note: fmt.Sprintf("%s %d of %d stages", verb, done, total), Passing: true})
 		}
 	}
 }

@@ -96,6 +96,9 @@ func (a *app) flagCompletion(flag *pflag.Flag) cobra.CompletionFunc {
 	if _, many := flag.Value.(*nameList); many && flag.Name == "after" { // a succession's, not a deal's
 		return a.complete(recordIDs, ",")
 	}
+	if _, isSpan := flag.Value.(*span); isSpan { // as the --for of approve
+		return cobra.NoFileCompletions
+	}
 	switch flag.Name {
 	case "stage":
 		return a.complete(stageAndSafeNames, "")

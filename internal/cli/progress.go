@@ -26,7 +26,9 @@ type progressLines struct {
 	// awaited counts, for each member, the rounds that still wait for it.
 	awaited map[string]int
 	many    bool
-	last    string // the round of the last line
+	// expected is how many rounds the command will run, if it knows.
+	expected int
+	last     string // the round of the last line
 }
 
 type shownRound struct {
@@ -47,9 +49,18 @@ func (p *progressLines) show(news api.Progress) {
 		p.showRound(*news.Round)
 	case news.Warning != "":
 		p.app.warn(news.Warning)
+	case news.Passing:
+		p.summary.set(news.Note)
 	case news.Note != "":
 		p.app.notef("%s", news.Note)
 	}
+}
+
+// expect keeps the first of many waiting rounds from getting lines of their own.
+func (p *progressLines) expect(rounds int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.expected = rounds
 }
 
 func (p *progressLines) showRound(news api.RoundProgress) {
@@ -62,7 +73,7 @@ func (p *progressLines) showRound(news api.RoundProgress) {
 	}
 	round.RoundProgress = news
 	p.tally(news, 1)
-	if p.many = p.many || len(p.rounds)-p.enough > fewRounds; p.many {
+	if p.many = p.many || len(p.rounds)-p.enough > fewRounds || news.Waits && p.expected > fewRounds; p.many {
 		p.summary.set(p.overview())
 		return
 	}

@@ -56,6 +56,7 @@ Copies of the old file, as in git's history, still open with the old quorum.`,
 				return err
 			}
 			a.confirmDrops(ctx, batch, yes)
+			a.progress.expect(len(slices.DeleteFunc(slices.Clone(batch.Files), func(f *reseal.File) bool { return !f.Due() })))
 			request := ask.request(api.Header{})
 			request.Reason = cmp.Or(request.Reason, "reseal")
 			err = batch.Run(ctx, request)

@@ -68,6 +68,13 @@ func (q *Requester) ask(ctx context.Context, member board.Node, request *round.R
 	if member.ID() == q.env.ID() {
 		return q.member.Answer(ctx, request, seen)
 	}
+	if seen != nil {
+		if leave := q.held.take(ctx, member.ID()); leave != nil {
+			defer leave()
+		} else {
+			seen = nil
+		}
+	}
 	answer, err := q.peers.Ask(ctx, member, request, seen)
 	if err != nil {
 		return nil, err

@@ -42,6 +42,7 @@ type Requester struct {
 	peers     *peering.Peers
 	member    OwnMember
 	replyKeys ownfiles.Files
+	held      holds
 
 	mu sync.Mutex
 	// kept are the rounds that outlive the command which began them.
