@@ -53,6 +53,8 @@ type GroupRound struct {
 	Unknown []string `json:"unknown,omitempty"`
 	// Earlier are those who released it to this key only in earlier rounds, where this round alone has no quorum.
 	Earlier []string `json:"earlier,omitempty"`
+	// OnlyIn names the member on whose word alone the round is told, if no other log has it.
+	OnlyIn string `json:"only_in,omitempty"`
 	// Disputed says that the logs differ on the reason or the note. Those of most members are given.
 	Disputed bool `json:"disputed,omitzero"`
 	// Events are the round's first entries in each log, oldest first. Only a query with Newest gets them.

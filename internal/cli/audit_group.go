@@ -115,6 +115,7 @@ func (t *recordTable) round(r *api.GroupRound) {
 	note("refused by ", r.Refused...)
 	note("released earlier by ", r.Earlier...)
 	note("unknown for ", r.Unknown...)
+	note("only in the log of ", r.OnlyIn)
 	if r.Cancelled {
 		notes = append(notes, "cancelled")
 	}
@@ -227,7 +228,7 @@ type recordCSV struct{ out *csv.Writer }
 func newRecordCSV(out io.Writer) recordCSV {
 	c := recordCSV{csv.NewWriter(out)}
 	c.write("time", "kind", "round", "stage", "version", "requester", "requester_key_id", "opened", "released", "earlier", "unknown",
-		"approved", "denied", "vetoed", "lifted", "refused", "cancelled", "disputed", "file", "proposal", "note", "reason", "change")
+		"approved", "denied", "vetoed", "lifted", "refused", "cancelled", "disputed", "only_in", "file", "proposal", "note", "reason", "change")
 	return c
 }
 
@@ -263,11 +264,11 @@ func (c recordCSV) round(r *api.GroupRound) {
 	}
 	c.write(r.Time.Format(time.RFC3339), "round", r.Round, r.Stage, version, r.Requester, r.RequesterID, openedWord(r.Opened, "true", "false"),
 		names(r.Released), names(r.Earlier), names(r.Unknown), names(r.Approved), names(r.Denied), names(r.Vetoed), names(r.Lifted), names(r.Refused),
-		strconv.FormatBool(r.Cancelled), strconv.FormatBool(r.Disputed), r.File, r.Proposal, r.Note, r.Reason, "")
+		strconv.FormatBool(r.Cancelled), strconv.FormatBool(r.Disputed), r.OnlyIn, r.File, r.Proposal, r.Note, r.Reason, "")
 }
 
 func (c recordCSV) change(change *api.GroupChange) {
-	c.write(change.Time.Format(time.RFC3339), "change", "", "", "", change.Dealer, "", "", "", "", "", "", "", "", "", "", "", "", "", "", "", "", change.Summary)
+	c.write(change.Time.Format(time.RFC3339), "change", "", "", "", change.Dealer, "", "", "", "", "", "", "", "", "", "", "", "", "", "", "", "", "", change.Summary)
 }
 
 func (c recordCSV) endPage()               { c.out.Flush() }

@@ -172,6 +172,9 @@ func TestALongRecordComesInPagesAndAPeriodCostsOnlyItself(t *testing.T) {
 			t.Fatalf("round %d is %+v", n, r)
 		}
 	}
+	if whole.Rounds[0].OnlyIn != "m1" || whole.Rounds[3].OnlyIn != "" {
+		t.Errorf("on one member's word: %q and %q", whole.Rounds[0].OnlyIn, whole.Rounds[3].OnlyIn)
+	}
 	whole.Rounds = whole.Rounds[:3]
 	wantRecord(t, whole, "", "early 0: false released=m1", "early 1: false released=m2 earlier=m1", late)
 

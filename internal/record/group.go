@@ -20,6 +20,8 @@ const (
 	// A log may take this long, and beyond that must come at slowest bytes a second.
 	grace   = 30 * time.Second
 	slowest = 32 << 10
+	// hurriedDial is for a daemon's short history. It has been dialling all along, so a member without a connection is likely asleep.
+	hurriedDial = time.Second
 	// maxLog bounds what one member can make this node put on its disk.
 	maxLog = 4 << 30
 )
@@ -133,10 +135,14 @@ func (g *group) ask(ctx context.Context, m *source, q audit.Query) (audit.Report
 }
 
 // hearWitnesses comes before any log is opened, so that no honest head is newer than the log it is checked against.
-func (g *group) hearWitnesses(ctx context.Context) {
+func (g *group) hearWitnesses(ctx context.Context, hurried bool) {
 	members := g.counted()
 	work.Each(members, func(m *source) struct{} {
-		report, err := g.call(ctx, m.Node, g.network.DialPatience(len(members)), audit.Query{Claims: true})
+		patience := g.network.DialPatience(len(members))
+		if hurried && !g.network.Connected(m.Node) {
+			patience = min(patience, hurriedDial)
+		}
+		report, err := g.call(ctx, m.Node, patience, audit.Query{Claims: true})
 		if err != nil {
 			m.fail(err)
 		}

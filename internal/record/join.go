@@ -15,8 +15,13 @@ import (
 	"msssd/protocol/audit"
 )
 
-// maxEvents is how many of each log's entries a round lists.
-const maxEvents = 16
+const (
+	// maxEvents is how many of each log's entries a round lists.
+	maxEvents = 16
+	// No honest log has a name or detail longer than maxLine, or a reason or note longer than maxWords.
+	maxLine  = 512
+	maxWords = 4 << 10
+)
 
 // A line is a round as it waits in the spool to be shown. Its lists hold the members' places.
 type line struct {
@@ -27,7 +32,7 @@ type line struct {
 	Kind, Stage, RequesterName, Reason, Note                    string // escaped
 	Version                                                     uint64
 	Approved, Denied, Vetoed, Lifted, Refused, Released, Doubts []int
-	Earlier                                                     []int
+	Earlier, Logged                                             []int
 	Opened                                                      *bool
 	Cancelled, Disputed                                         bool
 	Events                                                      []lineEvent
@@ -107,7 +112,7 @@ func (j *joiner) take(row []byte) error {
 	}
 	e, _ := audit.ParseEvent(row[eventAt:]) // it was parsed before it was spooled
 	if j.about.RequesterName == "" {
-		j.about = line{ID: e.ID, Requester: e.Requester, Kind: text.Escape(string(e.Kind)), Stage: text.Escape(j.nameOf(&e)), RequesterName: text.Escape(j.requesterOf(&e))}
+		j.about = line{ID: e.ID, Requester: e.Requester, Kind: clipped(e.Kind, maxLine), Stage: clipped(j.nameOf(&e), maxLine), RequesterName: text.Escape(j.requesterOf(&e))}
 		j.subject = j.subjectOf(&e)
 	}
 	j.round, j.tally.Names = e.Round, j.names
@@ -115,13 +120,14 @@ func (j *joiner) take(row []byte) error {
 	q := j.query
 	j.inPeriod = j.inPeriod || !e.Time.Before(q.Since) && (q.Until.IsZero() || !e.Time.After(q.Until))
 	if n := len(j.events); q.Newest > 0 && (n < maxEvents || j.events[n-maxEvents].Member != member) {
-		j.events = append(j.events, lineEvent{Time: e.Time.UnixNano(), Member: member, Name: clipped(e.Name), Detail: clipped(e.Detail)})
+		j.events = append(j.events, lineEvent{Time: e.Time.UnixNano(), Member: member, Name: clipped(e.Name, maxLine), Detail: clipped(e.Detail, maxLine)})
 	}
 	return nil
 }
 
-// clipped escapes a text of which no honest log has more than a line.
-func clipped(words []byte) string { return text.Escape(string(words[:min(len(words), 256)])) }
+func clipped[T string | []byte](words T, limit int) string {
+	return text.Escape(string(words[:min(len(words), limit)]))
+}
 
 func (j *joiner) endRound() error {
 	t, l, shown := j.tally, j.about, j.inPeriod
@@ -130,10 +136,10 @@ func (j *joiner) endRound() error {
 	if !shown {
 		return nil
 	}
-	l.Began, l.Round, l.Cancelled = t.Began.UnixNano(), j.round, t.Cancelled
+	l.Began, l.Round, l.Cancelled, l.Logged = t.Began.UnixNano(), j.round, t.Cancelled, t.Logged
 	l.Approved, l.Denied, l.Vetoed, l.Lifted, l.Refused, l.Released = t.Approved, t.Denied, t.Vetoed(), t.Lifted(), t.Refused, t.Released
 	reason, note, disputed := t.Words()
-	l.Reason, l.Note, l.Disputed = text.Escape(reason), text.Escape(note), disputed
+	l.Reason, l.Note, l.Disputed = clipped(reason, maxWords), clipped(note, maxWords), disputed
 	if j.subject != nil {
 		j.judge(&l, t.AsOf())
 	}

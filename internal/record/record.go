@@ -26,6 +26,7 @@ const maxNewest = 1000
 type Network interface {
 	Freshen(context.Context, api.Query) *state.View
 	QueryLog(context.Context, board.Node, audit.Query) (audit.Report, error)
+	Connected(board.Node) bool
 	DialPatience(peers int) time.Duration
 }
 
@@ -82,7 +83,7 @@ func (o Operations) GroupAudit(ctx context.Context, q api.GroupAuditQuery) (api.
 	for _, warning := range describe.UnknownFilters(g.full, q.Stage, q.Requester) {
 		r.env.Warn(ctx, warning)
 	}
-	g.hearWitnesses(ctx)
+	g.hearWitnesses(ctx, q.Newest > 0 && r.env.Daemon)
 	if q.Newest > 0 {
 		return g.newest(ctx, q)
 	}

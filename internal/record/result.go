@@ -135,6 +135,9 @@ func (g *group) described(l line) api.GroupRound {
 		Refused: names(l.Refused), Released: names(l.Released), Earlier: names(l.Earlier), Unknown: names(l.Doubts),
 		Opened: l.Opened, Cancelled: l.Cancelled, Disputed: l.Disputed,
 	}
+	if len(l.Logged) == 1 {
+		r.OnlyIn = g.members[l.Logged[0]].mention
+	}
 	r.File, r.Proposal = describe.Topic(store.Topic{Kind: l.Kind, ID: l.ID})
 	for _, e := range l.Events {
 		r.Events = append(r.Events, api.GroupEvent{Time: time.Unix(0, e.Time).UTC(), Member: g.members[e.Member].mention, Event: e.Name, Detail: e.Detail})

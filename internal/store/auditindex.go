@@ -76,6 +76,11 @@ func (r *Rounds) index(tx *bolt.Tx, head, blocks uint64) (added bool, err error)
 }
 
 func putBlock(tx *bolt.Tx, m mark, places []Item) error {
+	if m.seq == indexBlock { // anything that is there is damaged
+		if err := dropIndex(tx); err != nil {
+			return err
+		}
+	}
 	_, err := tx.CreateBucketIfNotExists(markBucket)
 	if err != nil {
 		return err
@@ -137,14 +142,22 @@ func (r *Rounds) StartOf(since int64, last uint64) (seq uint64, err error) {
 	return seq, err
 }
 
-func (r *Rounds) damagedIndex() error {
-	return r.file.damaged("its index of rounds does not match its entries")
+// errBadIndex is no ErrDamaged, since the log can do without.
+var errBadIndex = errors.New("the audit log's index of rounds was damaged, and is made again at the next reading")
+
+func dropIndex(tx *bolt.Tx) (err error) {
+	for _, name := range [][]byte{markBucket, placeBucket} {
+		if tx.Bucket(name) != nil {
+			err = errors.Join(err, tx.DeleteBucket(name))
+		}
+	}
+	return err
 }
 
 // placed visits the entry that a place names.
 func (r *Rounds) placed(tx *bolt.Tx, seq []byte, last uint64, visit visitor) error {
 	if len(seq) != 8 {
-		return r.damagedIndex()
+		return errBadIndex
 	} else if n := binary.BigEndian.Uint64(seq); n <= last {
 		r.file.touch(0)
 		return r.scan(tx, n-1, n, visit)
@@ -162,14 +175,18 @@ func (r *Rounds) lookUp(count int, last uint64, one func(tx *bolt.Tx, i int, cov
 	})
 	for i, more := 0, covered > 0; err == nil && more && i < count; {
 		err = r.file.view(func(tx *bolt.Tx) (err error) {
-			r.file.touch(maxTouched)
+			if r.file.touch(maxTouched); lastMark(tx).seq < covered { // another reader found it damaged
+				return errBadIndex
+			}
 			for end := min(i+entryBatch, count); err == nil && more && i < end; i++ {
 				more, err = one(tx, i, covered)
 			}
 			return err
 		})
 	}
-	if err != nil {
+	if errors.Is(err, errBadIndex) && !r.file.readOnly {
+		return errors.Join(err, r.file.update(dropIndex))
+	} else if err != nil {
 		return err
 	}
 	return r.scanAll(covered, last, rest)
@@ -195,7 +212,7 @@ func (r *Rounds) FirstReleases(grants []audit.Grant, last uint64) ([]int64, erro
 		} else if seq, ok := checked(key, stored); ok {
 			return true, r.placed(tx, seq, covered, note)
 		}
-		return false, r.damagedIndex()
+		return false, errBadIndex
 	}, note)
 	times := make([]int64, len(grants))
 	for i, g := range grants {
@@ -228,7 +245,7 @@ func (r *Rounds) EventsOf(rounds [][32]byte, last uint64) (events [][]byte, done
 		prefix, cursor := roundPlace(rounds[i]), tx.Bucket(placeBucket).Cursor()
 		for key, stored := cursor.Seek(prefix); place[rounds[i]] == i && bytes.HasPrefix(key, prefix); key, stored = cursor.Next() {
 			if _, ok := checked(key, stored); !ok {
-				return false, r.damagedIndex()
+				return false, errBadIndex
 			}
 			// Another round may share the prefix, and has a look-up of its own.
 			err := r.placed(tx, key[len(prefix):], covered, func(seq uint64, raw []byte, e *audit.Event) bool {

@@ -71,13 +71,6 @@ func FuzzParseEvent(f *testing.F) {
 	})
 }
 
-func dropIndex(t *testing.T, r *Rounds) {
-	check(t, r.file.update(func(tx *bolt.Tx) error {
-		check(t, tx.DeleteBucket(markBucket))
-		return tx.DeleteBucket(placeBucket)
-	}))
-}
-
 func indexed(t *testing.T, r *Rounds) (seq uint64) {
 	check(t, r.file.view(func(tx *bolt.Tx) error {
 		seq = lastMark(tx).seq
@@ -140,10 +133,20 @@ func TestTheIndexAnswersAsAScanOfTheLogDoes(t *testing.T) {
 		}
 	}
 	compare(1280)
-	dropIndex(t, r) // as in a log of the first release
+	check(t, r.file.update(dropIndex)) // as in a log of the first release
 	compare(0)
 	r.CatchUp(t.Context())
 	compare(1280)
+
+	check(t, r.file.update(func(tx *bolt.Tx) error { return tx.Bucket(markBucket).Put(number(1280), []byte("damage")) }))
+	r.CatchUp(t.Context())
+	compare(1280)
+	check(t, r.file.update(func(tx *bolt.Tx) error {
+		return tx.Bucket(placeBucket).Put(grantPlace(audit.Grant{}), []byte("damage"))
+	}))
+	_, err := r.FirstReleases([]audit.Grant{{}}, 1500)
+	wantError(t, err, "made again")
+	compare(0)
 }
 
 func TestAPeriodIsReadWithoutTheEntriesBeforeIt(t *testing.T) {

@@ -16,6 +16,8 @@ type Tally struct {
 	// Names are the members' names, as their entries spell them.
 	Names []string
 
+	// Logged are all whose logs have the round.
+	Logged                              []int
 	Approved, Denied, Refused, Released []int
 	Cancelled                           bool
 	// Began is the time of the earliest entry.
@@ -40,6 +42,7 @@ func (t *Tally) Add(member int, e *Event) {
 	if t.Began.IsZero() || e.Time.Before(t.Began) {
 		t.Began = e.Time
 	}
+	t.Logged = with(t.Logged, member)
 	switch round.EventKind(e.Name) {
 	case round.EventApproved:
 		t.Approved = with(t.Approved, member)

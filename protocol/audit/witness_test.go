@@ -2,6 +2,7 @@ package audit
 
 import (
 	"errors"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -200,6 +201,16 @@ func TestAMemberThatClaimsToExtendItsLogMustProveIt(t *testing.T) {
 		lie.Holds, lie.Lacks, lie.Events = lie.Lacks, nil, c.events
 		w.hears(t, lie)
 		w.want(t, c.want)
+	}
+}
+
+func TestAnIdleMemberCostsOneCallAndNothingToStore(t *testing.T) {
+	var w Witness
+	h := running("abc")
+	w.sees(t, h)
+	next, receipt, err := w.Hear(theLog, h.hello(), fresh(), someDay.Add(time.Hour))
+	if err != nil || !receipt.Done || !reflect.DeepEqual(next.Record, w.Record) {
+		t.Fatalf("the receipt is %+v, and the record %+v: %v", receipt, next.Record, err)
 	}
 }
 
