@@ -290,6 +290,11 @@ func (c *Client) AddClient(ctx context.Context, request api.File) (api.Change, e
 	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/add-client"}, &request)
 }
 
+// AddClients admits several clients as one change, all or none.
+func (c *Client) AddClients(ctx context.Context, request api.AddClientsRequest) (api.Change, error) {
+	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/add-clients", Limit: 268435456}, &request)
+}
+
 // RemoveClient takes a client off the roster.
 func (c *Client) RemoveClient(ctx context.Context, request api.RetireRequest) (api.Change, error) {
 	return socket.Call[api.Change](ctx, (*socket.Caller)(c), operation.Route{Name: "dealer/remove-client"}, &request)

@@ -71,12 +71,17 @@ func (o Operations) Refresh(ctx context.Context, req api.RefreshRequest) (api.Ch
 
 // AddClient admits a node that may ask and holds no share.
 func (o Operations) AddClient(ctx context.Context, file api.File) (api.Change, error) {
-	cards, err := ParseCards([]api.File{file})
+	return o.AddClients(ctx, api.AddClientsRequest{Cards: []api.File{file}})
+}
+
+// AddClients admits several clients, all or none.
+func (o Operations) AddClients(ctx context.Context, req api.AddClientsRequest) (api.Change, error) {
+	cards, err := ParseCards(req.Cards)
 	if err != nil {
 		return api.Change{}, err
 	}
 	return o.a.changeBoard(ctx, operation{
-		plan: func(desk dealer.Desk) (*dealer.Plan, error) { return desk.AddClient(cards[0]) },
+		plan: func(desk dealer.Desk) (*dealer.Plan, error) { return desk.AddClients(cards) },
 	})
 }
 

@@ -201,8 +201,9 @@ func (a *app) redealCommand() *cobra.Command {
 		Short: "Deal a stage's secret anew, under another threshold or policy",
 		Long: `Opens the stage, with the share seed or else by asking the members, deals the
 same secret anew and retires the old record. Terms that are not given stay as
-they are; --auto=false, --allow "", --after "" and --delay 0 reset them.`,
-		Example: "  msssd dealer redeal root-ca --threshold 4\n  msssd dealer redeal prod --auto=false --delay 1h",
+they are; --auto=false, --allow "", --after "" and --delay 0 reset them.
+--allow takes the whole new list, or +NAME and -NAME to edit it.`,
+		Example: "  msssd dealer redeal root-ca --threshold 4\n  msssd dealer redeal prod --auto=false --delay 1h\n  msssd dealer redeal prod --allow +web2,-web1",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			terms, err := flags.terms(cmd)

@@ -13,18 +13,21 @@ import (
 
 func (a *app) addClientCommand() *cobra.Command {
 	return a.reporting(&cobra.Command{
-		Use:   "add CARD",
-		Short: "Admit a client",
-		Long: `Puts the card's node on the roster. It then joins from a board exported after
-this, and may ask for the stages that name it in --allow.`,
-		Example: "  msssd dealer client add laptop.card\n  msssd board export group.car",
-		Args:    arguments(1, 1),
+		Use:   "add CARD...",
+		Short: "Admit clients",
+		Long: `Puts the cards' nodes on the roster, all or none. Each then joins from a board
+exported after this, and may ask for the stages that name it in --allow.`,
+		Example: "  msssd dealer client add laptop.card\n  msssd dealer client add cards/*.card\n  msssd board export group.car",
+		Args:    arguments(1, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			card, err := a.read(cmd.Context(), args[0], cardInput)
+			cards, err := a.readEach(cmd.Context(), args, cardInput)
 			if err != nil {
 				return err
 			}
-			return a.reportChange(call(cmd, a, (*client.Client).AddClient, card))
+			if len(cards) == 1 { // which a daemon of an earlier release takes too
+				return a.reportChange(call(cmd, a, (*client.Client).AddClient, cards[0]))
+			}
+			return a.reportChange(call(cmd, a, (*client.Client).AddClients, api.AddClientsRequest{Cards: cards}))
 		},
 	})
 }

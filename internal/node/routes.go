@@ -69,6 +69,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("dealer/close-safe", "CloseSafe closes one charter of a safe, so that its files no longer open.", n.CloseSafe),
 		op.New("dealer/add-members", "AddMembers opens a new epoch with more members, and moves no stage.", n.AddMembers),
 		op.New("dealer/add-client", "AddClient puts the node of a card on the roster as a client.", n.AddClient),
+		op.New("dealer/add-clients", "AddClients admits several clients as one change, all or none.", n.AddClients).UpTo(8 * op.MaxRequest),
 		op.New("dealer/remove-client", "RemoveClient takes a client off the roster.", n.RemoveClient),
 		op.New("dealer/retire-member", "RetireMember expels a member.", n.RetireMember),
 		op.New("dealer/forget", "Forget erases the dealer's share seeds, and ends its open rounds.", n.Forget),

@@ -48,7 +48,7 @@ type Plan struct {
 	newEpoch bool
 	joining  []keys.Card
 	deals    []*deal // each after the one that it follows
-	client   *keys.Card
+	clients  []keys.Card
 	retire   board.RetireOp
 	charter  *board.Charter
 	// endorsements are those that the charter had before it was voided.

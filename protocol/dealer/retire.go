@@ -54,16 +54,6 @@ func (k Desk) Revoke(stageNames []string, version string) (*Plan, error) {
 	return p, nil
 }
 
-// AddClient plans the admission of a node that may ask and holds no share.
-func (k Desk) AddClient(card keys.Card) (*Plan, error) {
-	if err := checkNewcomer(k.Board, board.NodeOf(card), k.Board.Roster()); err != nil {
-		return nil, err
-	}
-	p := &Plan{desk: k, client: &card}
-	p.say("add the client %s, key %s", card.Name(), card.Public().ID().Short())
-	return p, nil
-}
-
 func checkNewcomer(b *board.Board, node board.Node, others []board.Node) error {
 	if b.Retired(node.ID()) {
 		return fault.Because(reason.KeyRetired, api.Fields{Node: node.Name}, "the key of %s was retired for good", node.Name)

@@ -59,12 +59,13 @@ type keyList struct {
 	members []keys.ID
 }
 
+func isEdit(item string) bool { return strings.HasPrefix(item, "+") || strings.HasPrefix(item, "-") }
+
 // edit replaces the list, or adds to it and removes from it.
 func (l *keyList) edit(b *board.Board, items []string) error {
-	signed := func(item string) bool { return strings.HasPrefix(item, "+") || strings.HasPrefix(item, "-") }
-	if !slices.ContainsFunc(items, signed) {
+	if !slices.ContainsFunc(items, isEdit) {
 		l.keys, l.class = nil, false
-	} else if slices.ContainsFunc(items, func(item string) bool { return !signed(item) }) {
+	} else if slices.ContainsFunc(items, func(item string) bool { return !isEdit(item) }) {
 		return errors.New("give either the whole list, or + or - before every name")
 	}
 	for _, item := range items {

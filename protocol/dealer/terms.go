@@ -20,6 +20,7 @@ type Terms struct {
 	Scheme    *int
 	Auto      *bool
 	// Allow holds node names or key ids. An empty list means the epoch's members.
+	// A list whose items all begin with + or - edits the one before.
 	Allow *[]string
 	Delay *time.Duration
 	// After names the stage to follow. An empty name means none.
@@ -47,15 +48,10 @@ func (t Terms) applyTo(b *board.Board, d *deal) error {
 		}
 	}
 	if t.Allow != nil {
-		var ids []keys.ID
-		for _, name := range *t.Allow {
-			node, err := b.Find(name)
-			if err != nil {
-				return inOption("allow", err)
-			}
-			ids = append(ids, node.ID())
+		var err error
+		if h.Policy, err = allowing(b, h.Policy, *t.Allow); err != nil {
+			return inOption("allow", err)
 		}
-		h.Policy.Members, h.Policy.Allow = len(ids) == 0, board.Set(ids)
 	}
 	if h.Policy.Auto && h.Policy.Members {
 		return fault.Because(reason.AutoNeedsAllow, api.Fields{}, "name the nodes that may have this secret with nobody's approval")

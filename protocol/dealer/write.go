@@ -115,8 +115,10 @@ func (p *Plan) Write(m Materials) (Transaction, error) {
 	}
 	var err error
 	switch stages := slices.Concat(p.retire.Stages, w.retireLast); {
-	case p.client != nil:
-		_, err = w.sign(board.Body{Client: &board.ClientOp{Card: p.client.Bytes()}})
+	case len(p.clients) > 0:
+		for i := 0; i < len(p.clients) && err == nil; i++ {
+			_, err = w.sign(board.Body{Client: &board.ClientOp{Card: p.clients[i].Bytes()}})
+		}
 	case p.charter != nil:
 		_, err = w.sign(board.Body{Charter: &board.CharterOp{Terms: p.charter.CharterTerms, Endorsements: board.SortEndorsements(slices.Concat(m.Endorsements, p.endorsements))}})
 	case len(p.closing) > 0:
