@@ -17,7 +17,7 @@ const alphanumeric = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ012345
 
 func checkPrivate(path string, info fs.FileInfo) error {
 	mode, why := info.Mode().Perm(), reason.FileOpen
-	if mode&0o077 == 0 {
+	if mode&0o077 == 0 || handedOver(path, info) {
 		return nil
 	} else if info.IsDir() {
 		why = reason.DirectoryOpen
