@@ -86,6 +86,8 @@ type Change struct {
 	Charters []CharterInForce `json:"charters,omitzero"`
 	// Pinned names the members that hold a retirement and ignore it, since their board is pinned.
 	Pinned []string `json:"pinned,omitzero"`
+	// HandedOver lists the open rounds that the change rules out, and whose answers keepers had by then.
+	HandedOver []HandedOver `json:"handed_over,omitzero"`
 }
 
 // Retirement says whether enough members know of a stage's end.

@@ -16,6 +16,8 @@ type DecideRequest struct {
 	For time.Duration `json:"for_ns,omitzero"`
 	// Uses is how many further releases each standing approval allows; 0 for any number. A safe needs it.
 	Uses int `json:"uses,omitzero"`
+	// Leave is as in RoundRef. With For, it also covers the rounds that the approval stands for.
+	Leave bool `json:"leave,omitzero"`
 }
 
 // The actions of a DecideRequest.

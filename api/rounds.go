@@ -43,6 +43,8 @@ type RoundRef struct {
 	Consent *Consent `json:"consent,omitzero"`
 	// Force endorses a link of the council's chain despite a rival.
 	Force bool `json:"force,omitzero"`
+	// Leave has Approve hand this member's answer to the other members, who keep it for the requester.
+	Leave bool `json:"leave,omitzero"`
 }
 
 // CancelRequest names rounds of this node's own, by unique prefixes of their ids or all at once.
@@ -78,6 +80,9 @@ type Request struct {
 	Owners []string `json:"owners,omitempty"`
 	// Proposal is what the round asks to have endorsed.
 	Proposal *Proposal `json:"proposal,omitempty"`
+	// Leave says that this member's answer is to go to the other members, and Keepers who has it so far.
+	Leave   bool     `json:"leave,omitempty"`
+	Keepers []string `json:"keepers,omitempty"`
 }
 
 // VetoRequest casts or lifts a veto on the requester and stage of a round.
@@ -119,7 +124,7 @@ type AuditEntry struct {
 	Seq  uint64    `json:"seq"`
 	Time time.Time `json:"time"`
 	// Event is one of: requested, approved, denied, refused, vetoed, lifted,
-	// released, cancelled.
+	// released, left, delivered, withheld, cancelled.
 	Event       string `json:"event"`
 	Round       string `json:"round"`
 	Stage       string `json:"stage"`

@@ -21,6 +21,7 @@ type Config struct {
 	Log         Log
 	Notify      Notify
 	Policy      []Rule
+	Approvals   Approvals
 	Dealer      Dealer
 	Credentials Credentials
 	Metrics     Metrics
@@ -45,6 +46,12 @@ type Network struct {
 type Log struct {
 	Level  slog.Level
 	Format string // "text" or "json"
+}
+
+// Approvals says what this member does with the answers that its operator approves.
+type Approvals struct {
+	// Leave hands each to the other members, who keep it for the requester.
+	Leave bool
 }
 
 // Dealer holds the settings that only a dealer reads.

@@ -73,6 +73,7 @@ func TestTemplateWithEverySettingUncommented(t *testing.T) {
 	want.Notify.Command = []string{"/usr/local/bin/notify-ops", "--urgent"}
 	want.Notify.Burst, want.Notify.Events, want.Notify.Stages = seconds(5), []string{"requested", "vetoed", "released", "standing"}, []string{"*"}
 	want.Policy = []config.Rule{{Stages: "prod/*", AlwaysAsk: true, MinDelay: seconds(3600), Block: []keys.ID{}}}
+	want.Approvals.Leave = true
 	want.Dealer.ForgetAfterDeal = true
 	want.Credentials.Socket = "/run/msssd/credentials.sock"
 	want.Credentials.Map = []config.Credential{
@@ -148,7 +149,7 @@ var refused = map[string]string{
 	"new = 1\nversion = 2\n":                         "line 2: version: config version 2 is unknown",
 	"version = '1'":                                  "line 1: version: expected a number",
 	"version = 1\nname = 'M1'":                       `line 2: name: "M1" is not a node name`,
-	"version = 1\nnode = 'm1'":                       "line 2: node: unknown key; known here: credentials, dealer,",
+	"version = 1\nnode = 'm1'":                       "line 2: node: unknown key; known here: approvals, credentials, dealer,",
 	head + "# caf\xe9":                               "line 3: not valid UTF-8",
 	head + "log.level =\u00a0'warn'":                 "line 3: not valid TOML: U+00A0 stands where",
 	head + "log.level = “warn”":                      "line 3: not valid TOML: U+201C stands where",

@@ -82,6 +82,7 @@ func (c *Config) read(t *table) {
 	t.table("log", c.Log.read)
 	t.table("notify", c.Notify.read)
 	t.tables("policy", c.readRule)
+	t.table("approvals", func(t *table) { set(t, "leave", &c.Approvals.Leave, boolean) })
 	t.table("dealer", func(t *table) { set(t, "forget_after_deal", &c.Dealer.ForgetAfterDeal, boolean) })
 	t.table("credentials", c.Credentials.read)
 	t.table("metrics", func(t *table) { set(t, "listen", &c.Metrics.Listen, checked(checkHostPort)) })

@@ -102,6 +102,7 @@ func (a *Admin) changeBoard(ctx context.Context, op operation) (api.Change, erro
 	a.peers.GossipRecords(state.BytesOf(records))
 	holders := a.peers.HandOver(ctx, base, reached)
 	warnings = append(warnings, a.describeChange(ctx, &change, records, holders)...)
+	warnings = append(warnings, a.nameStranded(ctx, &change, base, holders, o.forgotten)...)
 	change.Warnings, change.Problems = a.env.Word(warnings)
 	return change, nil
 }

@@ -64,6 +64,7 @@ func printRequests(w io.Writer, requests []api.Request, most int) {
 		about.field("  reason", r.Reason)
 		about.field("  since", clockAndDistance(r.Since))
 		about.field("  delay ends", clockAndDistance(r.ReleaseAt))
+		about.field("  answer", leaving(r))
 		about.field("  expires", clockAndDistance(r.Expires))
 		if r.State == "approved" && time.Now().After(r.Expires) {
 			about.field("  note", "clocks differ, so it is served for five minutes more, unless you deny it")

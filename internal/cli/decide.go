@@ -32,10 +32,13 @@ func (a *app) approveCommand() *cobra.Command {
 With no ID, on a terminal, it goes through the requests that wait for you.
 A proposal is always decided alone: it is shown first, and endorsed after a question.
 With --for, the approval stands: it also covers that requester's other requests
-for the same stage or safe. See ` + "`msssd standing`."
-	cmd.Example += "\n  msssd approve 7f3a --for 8h --uses 20\n  msssd approve"
+for the same stage or safe. See ` + "`msssd standing`." + `
+With --leave, the other members keep the sealed answer for the requester, so that
+this machine can be switched off. That is the release: no denial takes it back.`
+	cmd.Example += "\n  msssd approve 7f3a --for 8h --uses 20\n  msssd approve 7f3a --leave\n  msssd approve"
 	cmd.Flags().Var(&d.lasts, "for", "let the approval stand this long, at most 7d")
 	cmd.Flags().IntVar(&d.request.Uses, "uses", 0, "end the standing approval after `N` more releases; a safe needs it")
+	cmd.Flags().BoolVar(&d.request.Leave, "leave", false, "leave the answer with the other members, for the requester to collect")
 	forceFlag(cmd, &d.force)
 	return cmd
 }
@@ -124,7 +127,9 @@ func (d *decision) decide(ids []string) (api.Decided, error) {
 func (d *decision) decideOne(id string) (err error) {
 	var r api.Request
 	var ended []api.Standing
-	if d.approves() {
+	if d.request.Leave {
+		r, err = call(d.cmd, d.app, (*client.Client).Approve, api.RoundRef{ID: id, Leave: true})
+	} else if d.approves() {
 		r, err = d.approveOrEndorse(d.cmd, id, d.yes, d.force)
 	} else {
 		ended, _ = call(d.cmd, d.app, (*client.Client).Standing, api.None{}) // a daemon that lacks it has none
@@ -154,6 +159,9 @@ func (d *decision) printDecided(decided api.Decided) {
 			}
 			d.printHeld(own)
 		}
+	}
+	if d.approves() {
+		d.printLeft(decided.Requests)
 	}
 	for _, s := range decided.Standing {
 		d.sayf("The approval stands for %s. To end it: msssd standing --end %s", standingTerms(s), api.ShortID(s.ID))

@@ -68,6 +68,7 @@ func (d *decision) askAbout(entry []api.Request) ([][]api.Request, error) {
 	}
 	chosen := *d
 	chosen.request.Action = answer
+	chosen.request.Leave = d.request.Leave && chosen.approves()
 	if p := entry[0].Proposal; p != nil && chosen.approves() {
 		r, err := call(d.cmd, d.app, (*client.Client).Approve, api.RoundRef{ID: entry[0].ID, Proposal: p.ID, Consent: consentTo(p.Council), Force: d.force})
 		if err == nil {

@@ -28,9 +28,17 @@ func (m *Member) FindRound(ctx context.Context, prefix string) (round.ID, error)
 func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request, error) {
 	m := o.m
 	r, err := m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) {
-		return m.approve(ctx, id, approval{ref.Proposal, ref.Consent, ref.Force})
+		if err := m.checkLeave(ref.Leave, id); err != nil {
+			return round.Waiting{}, err
+		}
+		w, err := m.approve(ctx, id, approval{ref.Proposal, ref.Consent, ref.Force})
+		approved := []round.Waiting{w}
+		if err == nil {
+			err = m.leave(ctx, ref.Leave, approved)
+		}
+		return approved[0], err
 	})
-	if err == nil && !m.env.Daemon && r.RequesterID != m.env.ID().String() {
+	if err == nil && !m.env.Daemon && !r.Leave && r.RequesterID != m.env.ID().String() {
 		m.env.Warn(ctx, fault.Because(reason.NoDaemonToAnswer, api.Fields{Round: r.ID}, "no daemon runs in this home"))
 	}
 	return r, err
@@ -38,7 +46,8 @@ func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request,
 
 // Deny withholds this member's shadow from one request.
 func (o Operations) Deny(ctx context.Context, ref api.RoundRef) (api.Request, error) {
-	return o.m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) { return o.m.deny(ctx, id) })
+	r, err := o.m.rule(ctx, ref, func(id round.ID) (round.Waiting, error) { return o.m.deny(ctx, id) })
+	return r, o.m.withKeepers(err)
 }
 
 type verdict func(round.Member, round.ID, time.Time) (round.Change, error)

@@ -22,11 +22,14 @@ func (o Operations) Decide(ctx context.Context, req api.DecideRequest) (api.Deci
 	if err != nil {
 		return api.Decided{}, err
 	}
+	if err := m.checkLeave(req.Leave, ids...); err != nil {
+		return api.Decided{}, err
+	}
 	var ruled []round.Waiting
 	var begun, ended []round.StandingApproval
 	_, err = m.state.Step(func(rules round.Member, now time.Time) (change round.Change, err error) {
 		if req.Action == api.ActionApprove {
-			change, begun, err = rules.ApproveAll(ids, round.Terms{For: req.For, Uses: req.Uses}, now)
+			change, begun, err = rules.ApproveAll(ids, round.Terms{For: req.For, Uses: req.Uses, Leave: req.Leave && req.For != 0}, now)
 		} else {
 			change, err = rules.DenyAll(ids, now)
 			ended = endedBy(rules, change, now)
@@ -34,8 +37,11 @@ func (o Operations) Decide(ctx context.Context, req api.DecideRequest) (api.Deci
 		ruled = asLeftBy(rules, change, ids, now)
 		return attributed(ctx, change), fault.Input.Wrap(err)
 	})
+	if err == nil && req.Action == api.ActionApprove {
+		err = m.leave(ctx, req.Leave, ruled)
+	}
 	if err != nil {
-		return api.Decided{}, err
+		return api.Decided{}, m.withKeepers(err)
 	}
 	b := m.state.View().Known()
 	decided := api.Decided{Requests: make([]api.Request, len(ruled)), Standing: describeStanding(b, begun), Ended: describeStanding(b, ended)}
@@ -59,6 +65,8 @@ func (m *Member) checkDecision(req api.DecideRequest) error {
 		return fault.Input.Errorf("a decision names from 1 to %d rounds, not %d", api.MaxDecided, len(req.IDs))
 	case stands && req.Action == api.ActionDeny:
 		return fault.Input.Errorf("only an approval can stand")
+	case req.Leave && req.Action == api.ActionDeny:
+		return fault.Input.Errorf("only an approval can be left")
 	case stands && !m.env.Daemon:
 		return fault.Input.Because(reason.StandingNeedsDaemon, api.Fields{}, "a standing approval lives in the daemon, and none runs in this home")
 	}
@@ -66,7 +74,7 @@ func (m *Member) checkDecision(req api.DecideRequest) error {
 }
 
 func (m *Member) warnOfNoDaemon(ctx context.Context, approved []api.Request) {
-	i := slices.IndexFunc(approved, func(r api.Request) bool { return r.RequesterID != m.env.ID().String() })
+	i := slices.IndexFunc(approved, func(r api.Request) bool { return !r.Leave && r.RequesterID != m.env.ID().String() })
 	if i >= 0 && !m.env.Daemon {
 		m.env.Warn(ctx, fault.Because(reason.NoDaemonToAnswer, api.Fields{Round: approved[i].ID}, "no daemon runs in this home"))
 	}

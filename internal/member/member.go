@@ -26,10 +26,11 @@ import (
 // Its lock guards the opened shares. Under it, it only reads a record, so the
 // state's listeners may take it.
 type Member struct {
-	env   *part.Env
-	state *state.State
-	peers *peering.Peers
-	room  *work.Lottery
+	env     *part.Env
+	state   *state.State
+	peers   *peering.Peers
+	room    *work.Lottery
+	courier Courier
 
 	mu     sync.Mutex
 	shares map[board.CID]openedShare // by epoch, and in memory only

@@ -44,6 +44,7 @@ func (m *Member) describeRequest(b *board.Board, w round.Waiting) (api.Request, 
 		Since: w.Since.UTC(), Expires: w.Request.Expires(), EarlierReleases: []time.Time{},
 	}
 	describeSubject(&r, b, w.Subject)
+	m.describeLeaving(&r, w.Request)
 	if p, ok := w.Subject.(*round.LinkProposal); ok {
 		// The newest board, since that is the one whose records an approval would consent to.
 		v := m.state.View()

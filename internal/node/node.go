@@ -17,6 +17,7 @@ import (
 	"msssd/internal/fault"
 	"msssd/internal/health"
 	"msssd/internal/home"
+	"msssd/internal/keeper"
 	"msssd/internal/member"
 	"msssd/internal/notify"
 	"msssd/internal/part"
@@ -76,6 +77,7 @@ type Node struct {
 	state     *state.State
 	peers     *peering.Peers
 	member    *member.Member
+	courier   *keeper.Courier
 	requester *requester.Requester
 	admin     *admin.Admin
 	record    *record.Record
@@ -100,6 +102,9 @@ func Open(opts Options) (*Node, error) {
 	n.recordOperations, n.witnessOperations = n.record.Operations(), n.witness.Operations()
 	n.peers.AuditWith(n.record, n.witness)
 	n.peers.AnswerWith(n.member)
+	n.peers.KeepWith(keeper.New(env, s, n.peers))
+	n.courier = keeper.NewCourier(env, s, n.peers, n.member.Host)
+	n.member.LeaveWith(n.courier)
 	s.Listen(state.Listeners{Board: n.boardChanged, Audit: n.logGrew})
 	if n.requester, err = requester.Open(env, s, n.peers, n.member); err != nil {
 		return nil, errors.Join(err, n.Close())
@@ -160,6 +165,7 @@ func (n *Node) start() error {
 	}
 	n.env.Life.Go(n.peers.KeepInSync)
 	n.env.Life.Go(n.forgetOldRounds)
+	n.env.Life.Go(n.courier.Run)
 	n.env.Life.Go(n.witness.KeepShowing)
 	return nil
 }

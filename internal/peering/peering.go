@@ -35,6 +35,7 @@ type Peers struct {
 	env       *part.Env
 	state     *state.State
 	answerer  Answerer
+	keeper    Keeper
 	logReader LogReader
 	witness   Witness
 	syncs     syncs

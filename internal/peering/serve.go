@@ -22,12 +22,16 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 	peek, err := codec.DecodeTrusted[struct {
 		Version uint64    `cbor:"v"`
 		Ask     *struct{} `cbor:"ask"`
+		Offers  *struct{} `cbor:"offers"`
+		Collect *struct{} `cbor:"collect"`
 	}](raw)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
 	case peek.Ask != nil && len(raw) > round.MaxLaterMessage+1024:
 		return nil, fmt.Errorf("a request of %d bytes is over the limit of 32 KiB, or 64 KiB for a sealed file", len(raw))
+	case peek.Version == wire.Version2 && (peek.Offers != nil || peek.Collect != nil) && len(raw) <= wire.MaxCollect:
+		// Like an ask these are small, and wait: for news, or for a sync with this very peer.
 	case peek.Ask == nil || peek.Version != wire.Version:
 		// The other calls can each cost a page of memory and real work, so a peer
 		// gets one at a time.
@@ -76,6 +80,8 @@ func (p *Peers) handle2(ctx context.Context, from p2p.Key, raw []byte) ([]byte, 
 		return wire.EncodeReply2(p.serveFind(from, *c.Find))
 	case c.Void != nil:
 		return wire.EncodeReply2(p.servePull(*c.Void, (*board.Board).VoidBeyond))
+	case c.Keep != nil, c.Offers != nil, c.Collect != nil, c.Stranded != nil:
+		return p.serveKept(ctx, from, c)
 	case c.Compare != nil:
 		return wire.EncodeReply2(p.serveCompare(from, *c.Compare), nil)
 	case c.Fetch != nil:

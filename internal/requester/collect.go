@@ -97,6 +97,7 @@ type collection struct {
 	othersLeft bool
 	slow       bool
 	reported   []api.MemberState
+	lacking    *lacking // nil until keepers are asked
 }
 
 var (
@@ -227,6 +228,7 @@ func (c *collection) run(ctx context.Context) error {
 		if c.showProgress(ctx); over {
 			return err
 		}
+		c.askKeepers(asking, reports)
 		var alarm <-chan time.Time
 		giveUp, cause := c.nextDeadline(v)
 		if !giveUp.IsZero() {

@@ -1,8 +1,8 @@
 // Package requester asks the members for shadows, online or by hand, and keeps
 // the rounds that wait so that they can be resumed.
 //
-// The machinery of a round (collect.go, rounds.go, stored.go, ask.go, explain.go and
-// cancel.go) knows only a [goal]. What is particular to stages is in recover.go,
+// The machinery of a round (collect.go, rounds.go, stored.go, ask.go, kept.go, explain.go
+// and cancel.go) knows only a [goal]. What is particular to stages is in recover.go,
 // stage.go, offline.go and collectall.go, to sealed files in unwrap.go, file.go and
 // offlinefile.go, and to proposals in proposal.go.
 package requester
@@ -43,6 +43,7 @@ type Requester struct {
 	member    OwnMember
 	replyKeys ownfiles.Files
 	held      holds
+	lookouts  lookouts
 
 	mu sync.Mutex
 	// kept are the rounds that outlive the command which began them.

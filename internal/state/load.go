@@ -142,6 +142,7 @@ func (s *State) loadLedger(v *View) (err error) {
 	if v.Ledger, err = round.LoadLedger(values); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
+	s.loadShelf(v)
 	return nil
 }
 

@@ -79,6 +79,7 @@ type View struct {
 	// Hearing is set from a restore until the board is known to be current, which can be long after Restored ends.
 	Hearing *Hearing
 	Ledger  round.Ledger
+	Shelf   round.Shelf
 	Config  config.Config
 	// Versions holds what other nodes were last seen to run.
 	Versions map[keys.ID]Version

@@ -29,7 +29,12 @@ type Call2 struct {
 	Hand      *Hand      `cbor:"hand,omitempty"`
 	// Void is a Pull for the records that a succession has voided.
 	Void *Pull `cbor:"void,omitempty"`
-	Find *Find `cbor:"find,omitempty"`
+	// These four are about answers that wait.
+	Keep     *Keep     `cbor:"keep,omitempty"`
+	Offers   *Offers   `cbor:"offers,omitempty"`
+	Collect  *Collect  `cbor:"collect,omitempty"`
+	Stranded *Stranded `cbor:"stranded,omitempty"`
+	Find     *Find     `cbor:"find,omitempty"`
 	// Log reads the other node's audit log, and Show has it witness the caller's.
 	Log  *audit.Query `cbor:"log,omitempty"`
 	Show *audit.Show  `cbor:"show,omitempty"`
@@ -87,7 +92,8 @@ func (c Call2) Encode() []byte {
 // DecodeCall2 parses a call whose version is known to be 2.
 func DecodeCall2(raw []byte) (Call2, error) {
 	c, err := codec.DecodeTrusted[Call2](raw)
-	if err == nil && oneQuestion(c.Introduce != nil, c.Compare != nil, c.Fetch != nil, c.Hand != nil, c.Void != nil, c.Find != nil, c.Log != nil, c.Show != nil) != nil {
+	if err == nil && oneQuestion(c.Introduce != nil, c.Compare != nil, c.Fetch != nil, c.Hand != nil, c.Void != nil,
+		c.Keep != nil, c.Offers != nil, c.Collect != nil, c.Stranded != nil, c.Find != nil, c.Log != nil, c.Show != nil) != nil {
 		err = errors.New("it must hold one question that this release knows")
 	}
 	return c, err

@@ -28,6 +28,11 @@ func (m Member) doubt(s Subject, requester *keys.ID) Why {
 // guardPermits reports whether this member would also release if the void records
 // counted. So a council cannot open a secret by turning back the board.
 func (m Member) guardPermits(s Subject, requester *keys.ID) bool {
+	return m.guardLets(s, m.Identity.ID(), requester)
+}
+
+// guardLets is guardPermits for the shadow of any holder.
+func (m Member) guardLets(s Subject, holder keys.ID, requester *keys.ID) bool {
 	// Vetoes go by the charters that count, so nobody could use the delay of a void one.
 	if f, isFile := s.(*File); isFile && slices.ContainsFunc(m.Guard.Newest(f.Charter), func(c *board.Charter) bool {
 		return c.Delay() > 0 && m.Board.Charter(c.ID) == nil
@@ -35,6 +40,6 @@ func (m Member) guardPermits(s Subject, requester *keys.ID) bool {
 		return false
 	}
 	m.Board = m.Guard
-	return m.Board.Understood() && s.Live(m.Board) && m.holds(s) &&
+	return m.Board.Understood() && s.Live(m.Board) && m.counts(s, holder) &&
 		(requester == nil || Objection(m.Board, s, *requester) == "" && m.Ledger.VetoAgainst(m.Board, s, *requester) == nil)
 }

@@ -192,8 +192,10 @@ func (m Member) judge(s *slot, subject Subject, requester keys.ID, rule Rule, no
 }
 
 // holds reports whether this node is one of a subject's holders, and its answer counts.
-func (m Member) holds(subject Subject) bool {
-	return subject.Quorum(m.Board).Index(m.Identity.ID()) != 0 && (subject.countsRetired() || !m.Board.Retired(m.Identity.ID()))
+func (m Member) holds(subject Subject) bool { return m.counts(subject, m.Identity.ID()) }
+
+func (m Member) counts(subject Subject, holder keys.ID) bool {
+	return subject.Quorum(m.Board).Index(holder) != 0 && (subject.countsRetired() || !m.Board.Retired(holder))
 }
 
 func (m Member) contribution(subject Subject, held Holding) (contribution, Why) {

@@ -163,7 +163,7 @@ func (m Member) Deny(round ID, now time.Time) (Change, error) {
 func denySlot(s *slot) (Change, error) {
 	switch round := s.request.id; {
 	case s.verdict == released:
-		return Change{}, fmt.Errorf("it is too late to deny request %s: this member's shadow has left", round.Short())
+		return Change{}, fault.Because(reason.DenialTooLate, round.fields(), "it is too late to deny request %s: this member's shadow has left", round.Short())
 	case s.verdict == denied:
 		return Change{}, nil
 	}

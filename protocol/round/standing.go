@@ -25,6 +25,8 @@ type Terms struct {
 	For time.Duration
 	// Uses is how many releases it allows, or 0 for any number.
 	Uses int
+	// Leave has the answers that it allows left with keepers.
+	Leave bool
 }
 
 // StandingApproval is an approval that stands. It is in a [Ledger] but in no [Item], so a restart ends it.

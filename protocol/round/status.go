@@ -98,6 +98,10 @@ var phrases = map[Why]string{
 	Void:         "it says that the council has voided the charter",
 	ChainMoved:   "the proposal does not follow the end of its chain of the council",
 	NotProposer:  "the requester is not the one who would sign the proposal",
+
+	NotAnAnswer:   "what it was handed is not a holder's own shadow for that request",
+	ShelfFull:     fmt.Sprintf("it is at the limit of %d answers kept for one member", MaxKept),
+	AuthorRetired: "the members whose answers it keeps were retired",
 }
 
 // Phrase explains the value to people.

@@ -11,7 +11,7 @@ import (
 	"msssd/test/e2e/rig"
 )
 
-// recipe is one section of docs/operations.md, whose commands a test must run
+// recipe is one section of a page in docs, whose commands a test must run
 // all of, and for the first time in their order.
 type recipe struct {
 	t        *testing.T
@@ -25,7 +25,12 @@ type recipe struct {
 
 func follow(t *testing.T, heading string) *recipe {
 	t.Helper()
-	_, section, found := strings.Cut(rig.Read(t, "../../docs/operations.md"), "\n## "+heading+"\n")
+	return followOn(t, "operations.md", heading)
+}
+
+func followOn(t *testing.T, page, heading string) *recipe {
+	t.Helper()
+	_, section, found := strings.Cut(rig.Read(t, "../../docs/"+page), "\n## "+heading+"\n")
 	equal(t, "the page has "+heading, found, true)
 	section, _, _ = strings.Cut(section, "\n## ")
 	r := &recipe{t: t, dir: t.TempDir(), meaning: map[string]string{}}

@@ -39,6 +39,7 @@ func rowFor(r api.Reason) row {
 		successionRow(r),
 		tenureRow(r),
 		webRow(r),
+		keepRow(r),
 		slimRow(r),
 		recordRow(r),
 		luksRow(r),
