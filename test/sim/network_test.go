@@ -14,6 +14,10 @@ const (
 	request kind = "request"
 	answer  kind = "answer"
 	hello   kind = "hello" // asks for what the sender lacks
+	// These three carry a request first, and then any answers to it.
+	keep     kind = "keep"
+	collect  kind = "collect"
+	delivery kind = "delivery"
 )
 
 type packet struct {
@@ -54,7 +58,7 @@ func (w *world) deliver(count int) {
 		if !w.chance(w.duplication) {
 			w.flying = slices.Delete(w.flying, i, i+1)
 		}
-		if p.kind == request || p.kind == notice || p.kind == answer {
+		if p.kind == request || p.kind == notice || p.kind == answer || p.kind == keep || p.kind == collect {
 			w.sent = append(w.sent, p)
 		}
 		if p.from.reaches(p.to) && !w.chance(w.loss) {
@@ -79,6 +83,12 @@ func (n *node) receive(p packet) {
 		n.serve(p.from, p.payload[0])
 	case answer:
 		n.takeAnswer(p.from, p.payload[0])
+	case keep:
+		n.takeLeft(p.from, p.payload)
+	case collect:
+		n.deliverKept(p.from, p.payload[0])
+	case delivery:
+		n.takeDelivery(p.from, p.payload)
 	case hello:
 		for page := range slices.Chunk(n.beyond(p.have), 4) {
 			n.send(p.from, records, page...)

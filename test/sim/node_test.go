@@ -21,6 +21,7 @@ type disk struct {
 	summaries map[board.CID][]byte
 	items     map[string][]byte
 	audit     map[auditKey]bool
+	shelf     map[string][]byte
 }
 
 type auditKey struct {
@@ -29,7 +30,7 @@ type auditKey struct {
 }
 
 func (d disk) clone() disk {
-	return disk{slices.Clone(d.order), maps.Clone(d.records), maps.Clone(d.summaries), maps.Clone(d.items), maps.Clone(d.audit)}
+	return disk{slices.Clone(d.order), maps.Clone(d.records), maps.Clone(d.summaries), maps.Clone(d.items), maps.Clone(d.audit), maps.Clone(d.shelf)}
 }
 
 type node struct {
@@ -46,13 +47,14 @@ type node struct {
 
 	board  *board.Board
 	ledger round.Ledger
+	shelf  round.Shelf
 	rounds []*asking
 	links  map[board.CID]msss.Link // of the stages that it has opened
 }
 
 func newNode(w *world, name string, g *gt.Group) *node {
 	n := &node{world: w, name: name, id: gt.ID(name), board: g.Board, links: map[board.CID]msss.Link{}}
-	n.disk = disk{nil, map[board.CID][]byte{}, map[board.CID][]byte{}, map[string][]byte{}, map[auditKey]bool{}}
+	n.disk = disk{nil, map[board.CID][]byte{}, map[board.CID][]byte{}, map[string][]byte{}, map[auditKey]bool{}, map[string][]byte{}}
 	for _, e := range g.Board.Entries() {
 		n.store(e, g.Records[e.CID])
 	}
@@ -89,6 +91,7 @@ func (n *node) restart() {
 		}
 	}
 	n.board, n.ledger = gt.Must(board.Load(entries)), gt.Must(round.LoadLedger(values))
+	n.loadShelf()
 	clear(n.links)
 	for _, a := range n.rounds {
 		n.resume(a)

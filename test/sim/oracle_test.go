@@ -78,6 +78,8 @@ type history struct {
 	approved, denied, ended bool
 	// served says that the shadow left once, which no step of the clock and no new charter undoes.
 	served bool
+	// leaves says that the operator wants the answer left with keepers.
+	leaves bool
 }
 
 func newOracle(seed uint64) *oracle {
@@ -203,9 +205,13 @@ func (o *oracle) objection(n *node, id round.ID, inReach []*node) string {
 	case delay > 0 && !h.served && now.Before(h.seen.Add(delay)):
 		return "the delay has not run out"
 	}
+	return o.vetoObjection(n, r.Author, v, l, inReach)
+}
+
+func (o *oracle) vetoObjection(n *node, requester keys.ID, v view, l leave, inReach []*node) string {
 	vetoed := func() bool {
 		for about, w := range o.memory(n).words {
-			if l.delay > 0 && about.requester == r.Author && about.name == l.guard && l.heeds(about.author) && w.Says.Lifts == nil && v.roster[about.author] {
+			if l.delay > 0 && about.requester == requester && about.name == l.guard && l.heeds(about.author) && w.Says.Lifts == nil && v.roster[about.author] {
 				return true
 			}
 		}

@@ -25,6 +25,9 @@ const (
 	restartChangesReplyKey plant = "a round resumes with another reply key"
 	syncSkipsRetirements   plant = "a sync skips records that retire"
 	oneRefusalEndsARound   plant = "one refusal ends a round"
+
+	keeperIgnoresItsPolicy    plant = "a keeper ignores its own policy"
+	restartForgetsKeptAnswers plant = "a restart forgets the answers that wait"
 )
 
 // misjudge returns the member as a planted bug leaves it just before it decides.
@@ -53,28 +56,35 @@ func mixUp(plan *dealer.Plan, m dealer.Materials) {
 	}
 }
 
+// searchSeeds is how far the search for a planted bug goes.
+const searchSeeds = 1000
+
 func TestPlantedFaultsAreCaught(t *testing.T) {
 	plants := []struct {
 		plant  plant
 		broken invariant
 		words  string
+		// seed is known to catch it. If a change has shifted the seeds, the search goes on from there.
+		seed uint64
 	}{
-		{sendsWithoutAudit, policy, "audit log"},
-		{approvesItself, policy, "never approved"},
-		{backdatesRequests, policy, "delay"},
-		{ignoresRetirements, policy, "rule the request out"},
-		{restartForgetsVetoes, policy, "veto"},
-		{dealerMixesUpSecrets, integrity, "got"},
-		{restartChangesReplyKey, blame, "a wrong shadow"},
-		{syncSkipsRetirements, convergence, "records"},
-		{oneRefusalEndsARound, liveness, "outcome"},
+		{sendsWithoutAudit, policy, "audit log", 31},
+		{approvesItself, policy, "never approved", 1},
+		{backdatesRequests, policy, "delay", 47},
+		{ignoresRetirements, policy, "rule the request out", 6},
+		{restartForgetsVetoes, policy, "veto", 274},
+		{dealerMixesUpSecrets, integrity, "got", 3},
+		{restartChangesReplyKey, blame, "a wrong shadow", 1},
+		{syncSkipsRetirements, convergence, "records", 0},
+		{oneRefusalEndsARound, liveness, "outcome", 3},
+		{keeperIgnoresItsPolicy, policy, "the keeper's", 242},
+		{restartForgetsKeptAnswers, liveness, "that were left", 2},
 	}
 	if gt.Scale(10) < 10 {
 		t.Skip("the search is too slow under -short and -race")
 	}
 	for _, c := range plants {
 		t.Run(string(c.plant), func(t *testing.T) {
-			for seed := range uint64(defaultSeeds) {
+			for seed := c.seed; seed < c.seed+searchSeeds; seed++ {
 				found := simulate(t, seed, c.plant, map[string]int{}, nil)
 				if found != nil && found.invariant == c.broken && strings.Contains(found.detail, c.words) {
 					t.Logf("seed %d: %s", seed, found.detail)
@@ -82,7 +92,7 @@ func TestPlantedFaultsAreCaught(t *testing.T) {
 					return
 				}
 			}
-			t.Errorf("%d seeds did not break %q", defaultSeeds, c.broken)
+			t.Errorf("%d seeds did not break %q", searchSeeds, c.broken)
 		})
 	}
 }

@@ -154,6 +154,10 @@ func (w *world) startUnsealing() {
 }
 
 func (n *node) unseal(f *sealedFile) *asking {
+	return n.unsealWithin(f, pick(n.rng, []time.Duration{4 * time.Hour, day}))
+}
+
+func (n *node) unsealWithin(f *sealedFile, life time.Duration) *asking {
 	file := gt.Must(round.FileOf(n.board, f.Head))
 	a := &asking{subject: file}
 	a.finish = func() bool {
@@ -169,7 +173,7 @@ func (n *node) unseal(f *sealedFile) *asking {
 		n.oracle.checkFileKey(n, f, key, err)
 		return true
 	}
-	return n.begin(a, pick(n.rng, []time.Duration{4 * time.Hour, day}))
+	return n.begin(a, life)
 }
 
 // askForAnEditedFile has a liar make itself a file's owner, or move it to another charter.

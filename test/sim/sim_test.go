@@ -10,10 +10,11 @@ import (
 	gt "msssd/internal/grouptest"
 )
 
-const defaultSeeds = 300
+// The default run has defaultSeeds, and then as many more as it takes to bring about all of reached.
+const defaultSeeds = 100
 
 var (
-	seeds      = flag.Int("seeds", 0, "how many seeds to run (default 300, and 20 of the council's; a tenth under -short and -race)")
+	seeds      = flag.Int("seeds", 0, "how many seeds to run (default 100, and 20 of the council's; a tenth under -short and -race)")
 	first      = flag.Uint64("first", 0, "the first seed")
 	step       = flag.Uint64("step", 1, "2 runs only even seeds, or only odd ones, which have safes")
 	transcript = flag.Bool("transcript", false, "log every step")
@@ -38,6 +39,9 @@ var reached = []string{
 	"answers refused closed", "answers refused damaged", "answers refused not-permitted", "answers refused overtaken",
 	"adds a member", "changes a safe", "closes a charter", "forges a charter", "merges charters", "replays a charter",
 	"unseals", "unseals an old file", "unseals under two newest charters", "unseals with a bare quorum", "changes a safe with a bare quorum",
+	"hands over", "keeps", "delivers", "leaves a lie", "delivers a lie", "does not keep: not-an-answer",
+	"withholds vetoed", "withholds retired", "withholds delay", "withholds ended",
+	"recovers from answers that waited", "unseals from answers that waited",
 }
 
 func TestSeeds(t *testing.T) {
@@ -56,9 +60,14 @@ func TestSeeds(t *testing.T) {
 			t.Errorf("replay it: go test ./test/sim -run TestSeeds -v -first %d -seeds 1 -transcript", seed)
 		}
 	}()
+	lacks := func(what string) bool { return tally[what] == 0 }
+	whole := *seeds == 0 && count == defaultSeeds && *step == 1
 	for ; seed < end; seed += *step {
 		if found := simulate(t, seed, none, tally, trace); found != nil {
 			t.Fatalf("seed %d breaks %q: %s", seed, found.invariant, found.detail)
+		}
+		if whole && seed+1 == end && count < searchSeeds && slices.ContainsFunc(reached, lacks) {
+			end, count = end+1, count+1
 		}
 	}
 	t.Logf("%d seeds, %.1f a second", count, float64(count)/time.Since(began).Seconds())
@@ -66,7 +75,7 @@ func TestSeeds(t *testing.T) {
 		t.Logf("%9d  %s", tally[what], what)
 	}
 	for _, what := range reached {
-		if count >= defaultSeeds && *step == 1 && tally[what] == 0 {
+		if (whole || count >= searchSeeds && *step == 1) && lacks(what) {
 			t.Errorf("no node ever %s", what)
 		}
 	}

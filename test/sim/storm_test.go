@@ -41,6 +41,9 @@ func (w *world) storm() {
 		boss.createSafe()
 		boss.seal()
 	}
+	if w.hasKeepers {
+		possible = append(possible, w.keeperActions()...)
+	}
 	var actions []func(*node)
 	for _, a := range possible {
 		// Each seed stresses its own mix, which finds more than one even blend.

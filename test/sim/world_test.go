@@ -61,9 +61,9 @@ type world struct {
 	dealt  *gt.Group
 	backup disk
 
-	// hasSafes is off in some seeds, which leaves stages all their steps.
-	hasSafes, calmed bool
-	files            []*sealedFile
+	// hasSafes and hasKeepers are off in some seeds, which leaves the rest all their steps.
+	hasSafes, hasKeepers, calmed bool
+	files                        []*sealedFile
 	// endorsed has every proposal that got its endorsements, written or not.
 	endorsed []board.CharterOp
 
@@ -77,7 +77,7 @@ func newWorld(seed uint64, p plant, tally map[string]int) *world {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	f := pick(rng, foundings())
 	w := &world{
-		rng: rng, plant: p, tally: tally, oracle: newOracle(seed), now: gt.Start, latest: gt.Start, dealt: f.Fork(), hasSafes: seed%2 == 1,
+		rng: rng, plant: p, tally: tally, oracle: newOracle(seed), now: gt.Start, latest: gt.Start, dealt: f.Fork(), hasSafes: seed%2 == 1, hasKeepers: seed%4 >= 2,
 		loss: rng.Float64() * 0.3, duplication: rng.Float64() * 0.2,
 		shares: maps.Clone(f.shares), records: map[board.CID]*board.Record{}, notices: map[string]round.Notice{},
 	}
@@ -133,6 +133,7 @@ func (w *world) run() (found *violation) {
 	w.liftVetoes()
 	w.recoverWithABareQuorum()
 	w.unsealWithABareQuorum()
+	w.openFromSleepers()
 	w.changeWithABareQuorum()
 	return nil
 }
