@@ -74,6 +74,15 @@ linters:
             - {pkg: msssd/internal/member, desc: declare the small interface that this part needs}
             - {pkg: msssd/internal/requester, desc: declare the small interface that this part needs}
             - {pkg: msssd/internal/node, desc: imports point down}
+        keeper:
+          files: ["**/internal/keeper/**"]
+          deny:
+            - {pkg: msssd/internal/member, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/requester, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/admin, desc: declare the small interface that this part needs}
+            - {pkg: msssd/internal/node, desc: imports point down}
+            - {pkg: msssd/internal/wire, desc: only peering makes calls}
+            - {pkg: msssd/internal/store, desc: only state writes the databases}
         succession:
           files: ["**/internal/succession/**"]
           deny:

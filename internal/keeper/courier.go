@@ -57,7 +57,8 @@ func (c *Courier) Leave(ctx context.Context, requests []*round.Request) error {
 			return !asked[w.Request.ID()] || w.Status.Kind != round.Released && w.Status.Why != round.Sync
 		})
 	}
-	refusals, err := c.handOver(ctx, due())
+	// Also to those that had them before: a keeper may have lost its disk.
+	refusals, err := c.handOver(ctx, couldKeep, due())
 	if err != nil {
 		return err
 	}
@@ -94,10 +95,15 @@ func (c *Courier) wished(v *state.View) []round.Waiting {
 	})
 }
 
-// lacks reports whether a member could keep this one's answer to a request, and does not yet.
+// recipients say whether a member is to get this one's answer to a request.
+type recipients func(*state.View, board.Node, *round.Request) bool
+
+func couldKeep(v *state.View, member board.Node, _ *round.Request) bool {
+	return v.Board.Role(member.ID()) == board.Member && !v.Versions[member.ID()].Same(state.FirstRelease())
+}
+
 func (c *Courier) lacks(v *state.View, member board.Node, r *round.Request) bool {
-	return v.Board.Role(member.ID()) == board.Member && !v.Versions[member.ID()].Same(state.FirstRelease()) &&
-		!slices.Contains(c.parcel(v, r).Keepers, member.ID())
+	return couldKeep(v, member, r) && !slices.Contains(c.parcel(v, r).Keepers, member.ID())
 }
 
 // A refusal is a keeper's, of at least one answer.
@@ -106,8 +112,8 @@ type refusal struct {
 	cause  error
 }
 
-// handOver releases the answers of these rounds to the members in reach that lack them.
-func (c *Courier) handOver(ctx context.Context, rounds []round.Waiting) (refusals []refusal, _ error) {
+// handOver releases the answers of these rounds to the members in reach that to picks.
+func (c *Courier) handOver(ctx context.Context, to recipients, rounds []round.Waiting) (refusals []refusal, _ error) {
 	if err := c.turn.Enter(ctx); err != nil {
 		return nil, err
 	}
@@ -117,10 +123,10 @@ func (c *Courier) handOver(ctx context.Context, rounds []round.Waiting) (refusal
 		for i, w := range batch {
 			requests[i] = w.Request
 		}
-		t := &trip{Host: c.host(), c: c, ctx: ctx, refused: refusals}
+		t := &trip{Host: c.host(), c: c, ctx: ctx, to: to, refused: refusals}
 		failure := errors.Join(round.HandOver(t, requests), t.failure)
 		// What the audit log calls released goes out, whatever came after it.
-		for i, err := range work.Each(t.reached, func(keeper board.Node) error { return c.giveTo(ctx, keeper, t.released) }) {
+		for i, err := range work.Each(t.reached, func(keeper board.Node) error { return c.giveTo(ctx, keeper, to, t.released) }) {
 			if keeper := t.reached[i]; err != nil {
 				refusals = append(refusals, refusal{keeper, fault.Because(reason.KeeperRefused, api.Fields{Node: keeper.Name}, "%s is not known to keep this member's answer: %w", keeper.Name, err)})
 			}
@@ -133,9 +139,9 @@ func (c *Courier) handOver(ctx context.Context, rounds []round.Waiting) (refusal
 }
 
 // giveTo returns the first cause for which a keeper does not keep one of the answers.
-func (c *Courier) giveTo(ctx context.Context, keeper board.Node, released []round.Handed) error {
+func (c *Courier) giveTo(ctx context.Context, keeper board.Node, to recipients, released []round.Handed) error {
 	v := c.state.View()
-	lacking := slices.DeleteFunc(slices.Clone(released), func(h round.Handed) bool { return !c.lacks(v, keeper, h.Request) })
+	lacking := slices.DeleteFunc(slices.Clone(released), func(h round.Handed) bool { return !to(v, keeper, h.Request) })
 	whys, cause := c.peers.Leave(ctx, keeper, lacking)
 	var kept []*round.Request
 	for i, why := range whys {
@@ -159,6 +165,7 @@ type trip struct {
 	round.Host
 	c   *Courier
 	ctx context.Context
+	to  recipients
 	// refused are the keepers that failed an earlier batch, and are not waited for again.
 	refused  []refusal
 	reached  []board.Node
@@ -178,7 +185,7 @@ func (t *trip) Sync() error {
 
 func (t *trip) KeeperInReach(r *round.Request) bool {
 	v := t.c.state.View()
-	return t.ctx.Err() == nil && slices.ContainsFunc(t.reached, func(member board.Node) bool { return t.c.lacks(v, member, r) })
+	return t.ctx.Err() == nil && slices.ContainsFunc(t.reached, func(member board.Node) bool { return t.to(v, member, r) })
 }
 
 // Ration has nothing to guard here: it is the operator who causes these releases.

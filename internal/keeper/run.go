@@ -31,6 +31,20 @@ type errands struct {
 	lacking []board.Node
 }
 
+// exceeds reports whether an answer has become due since.
+func (e errands) exceeds(before errands) bool {
+	known := idsOf(before.due)
+	return slices.ContainsFunc(e.due, func(w round.Waiting) bool { return !known[w.Request.ID()] })
+}
+
+func idsOf(rounds []round.Waiting) map[round.ID]bool {
+	ids := make(map[round.ID]bool, len(rounds))
+	for _, w := range rounds {
+		ids[w.Request.ID()] = true
+	}
+	return ids
+}
+
 type rest struct {
 	until time.Time
 	took  time.Duration
@@ -53,7 +67,11 @@ func (c *Courier) Run() {
 			continue
 		}
 		if v != todo.view || time.Now().After(todo.stale) {
-			todo = c.review(v)
+			before := todo
+			// A keeper that refuses one answer may well take the next.
+			if todo = c.review(v); todo.exceeds(before) {
+				clear(rests)
+			}
 		}
 		for id := range rests {
 			if !slices.ContainsFunc(todo.lacking, func(member board.Node) bool { return member.ID() == id && c.peers.Connected(member) }) {
@@ -76,7 +94,7 @@ func (c *Courier) Run() {
 
 func (c *Courier) runErrands(todo errands, ready []board.Node) {
 	ctx := c.env.Life.Context()
-	refusals, err := c.handOver(ctx, slices.DeleteFunc(slices.Clone(todo.due), func(w round.Waiting) bool {
+	refusals, err := c.handOver(ctx, c.lacks, slices.DeleteFunc(slices.Clone(todo.due), func(w round.Waiting) bool {
 		return !slices.ContainsFunc(ready, func(member board.Node) bool { return c.lacks(todo.view, member, w.Request) })
 	}))
 	if ctx.Err() != nil {

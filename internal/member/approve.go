@@ -38,7 +38,7 @@ func (o Operations) Approve(ctx context.Context, ref api.RoundRef) (api.Request,
 		}
 		return approved[0], err
 	})
-	if err == nil && !m.env.Daemon && !r.Leave && r.RequesterID != m.env.ID().String() {
+	if err == nil && !m.env.Daemon && (!m.leaves(ref.Leave) || r.Proposal != nil) && r.RequesterID != m.env.ID().String() {
 		m.env.Warn(ctx, fault.Because(reason.NoDaemonToAnswer, api.Fields{Round: r.ID}, "no daemon runs in this home"))
 	}
 	return r, err

@@ -50,7 +50,7 @@ func (o Operations) Decide(ctx context.Context, req api.DecideRequest) (api.Deci
 			return api.Decided{}, err
 		}
 	}
-	if req.Action == api.ActionApprove {
+	if req.Action == api.ActionApprove && !m.leaves(req.Leave) {
 		m.warnOfNoDaemon(ctx, decided.Requests)
 	}
 	return decided, nil
@@ -74,7 +74,7 @@ func (m *Member) checkDecision(req api.DecideRequest) error {
 }
 
 func (m *Member) warnOfNoDaemon(ctx context.Context, approved []api.Request) {
-	i := slices.IndexFunc(approved, func(r api.Request) bool { return !r.Leave && r.RequesterID != m.env.ID().String() })
+	i := slices.IndexFunc(approved, func(r api.Request) bool { return r.RequesterID != m.env.ID().String() })
 	if i >= 0 && !m.env.Daemon {
 		m.env.Warn(ctx, fault.Because(reason.NoDaemonToAnswer, api.Fields{Round: approved[i].ID}, "no daemon runs in this home"))
 	}

@@ -42,10 +42,12 @@ func (m *Member) checkLeave(wished bool, ids ...round.ID) error {
 	return err
 }
 
+func (m *Member) leaves(wished bool) bool { return wished || m.state.View().Config.Approvals.Leave }
+
 // leave has the answers of approved rounds left, if the operator or the config
 // wishes it, and brings the rounds up to date with that.
 func (m *Member) leave(ctx context.Context, wished bool, approved []round.Waiting) error {
-	if !wished && !m.state.View().Config.Approvals.Leave {
+	if !m.leaves(wished) {
 		return nil
 	}
 	var requests []*round.Request
@@ -74,8 +76,11 @@ func (m *Member) leave(ctx context.Context, wished bool, approved []round.Waitin
 // describeLeaving says whether this member's answer is to be left, and who keeps it.
 func (m *Member) describeLeaving(r *api.Request, request *round.Request) {
 	v := m.state.View()
-	var parcel round.Parcel
-	parcel, r.Leave = v.Shelf.Find(request, m.env.ID())
+	parcel, wished := v.Shelf.Find(request, m.env.ID())
+	r.Leave = wished && !v.Ledger.Over(request)
+	if !r.Leave {
+		return
+	}
 	for _, keeper := range parcel.Keepers {
 		r.Keepers = append(r.Keepers, v.Full.NameOf(keeper))
 	}

@@ -137,6 +137,24 @@ func TestAStandingApprovalLeavesItsAnswers(t *testing.T) {
 	}
 }
 
+func TestApprovingAgainRefillsAKeeperThatLostItsDisk(t *testing.T) {
+	t.Parallel()
+	g := sleepyGroup(t, 2)
+	g.deal("root", manual(1, "laptop"))
+	id := g.asksAndLeaves(g.laptop.asks("root"))
+	g.m(1).stop()
+	before := g.m(1).snapshot()
+	g.m(1).daemon()
+	g.m(2).leaves(id)
+	g.m(1).stop()
+	g.m(1).restore(before)
+	if kept := g.m(1).daemon().keeps(g.laptop); kept != 0 {
+		t.Fatalf("the old disk has %d answers", kept)
+	}
+	g.m(2).leaves(id)
+	g.laptop.command().asks("root").succeeds()
+}
+
 func TestAKeeperAppliesItsBlockList(t *testing.T) {
 	t.Parallel()
 	g := sleepyGroup(t, 3)

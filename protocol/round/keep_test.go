@@ -203,6 +203,12 @@ func TestAShelfIsBoundedForEachAuthor(t *testing.T) {
 	gt.WantError(t, err, "limit of 8192")
 }
 
+func TestAParcelAboutAProposalIsRuledOut(t *testing.T) {
+	s := newScene(t, false)
+	s.SetCouncil("2 of (m1, m2, m3)")
+	gt.Equal(t, "ruled out", round.Parcel{Requester: gt.ID("dealer"), Topic: round.Topic{Kind: round.AboutLink}}.RuledOut(s.Board), true)
+}
+
 func storedParcel(p round.Parcel) []byte {
 	return codec.Encode(struct {
 		V      int          `cbor:"v"`

@@ -63,6 +63,9 @@ func (k parcelKey) under(prefix string) []byte {
 
 // Subject returns as much of the round's subject as is needed to apply its terms, or nil if b lacks it.
 func (p Parcel) Subject(b *board.Board) Subject {
+	if p.Topic != (Topic{}) && p.Topic.Kind != AboutFile { // a parcel can be another node's word
+		return nil
+	}
 	subject := outline(b, p.Stage, p.Topic)
 	if file, ok := subject.(*File); ok {
 		file.Owners = p.Owners
