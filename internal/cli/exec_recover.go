@@ -48,7 +48,7 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 		return nil, err
 	}
 	known, unknown, err := survey(ctx, node, stages, true)
-	if fault.KindOf(err) == fault.Input || len(unknown) > 0 { // the board may be out of date
+	if fault.KindOf(err) == fault.Input || len(unknown) > 0 && !fetchesStages(ctx, node) { // the board may be out of date
 		known, unknown, err = survey(ctx, node, stages, false)
 	}
 	if err != nil {
@@ -79,6 +79,12 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 		}
 	}
 	return secrets, nil
+}
+
+// fetchesStages reports whether the node is a client, which fetches a stage when it asks for it and should not pay for a sync.
+func fetchesStages(ctx context.Context, node *client.Client) bool {
+	status, err := node.Status(ctx, api.Query{Local: true})
+	return err == nil && status.Role == "client"
 }
 
 // survey sorts needs by whether the board has them, and refuses one of the wrong kind.

@@ -49,7 +49,7 @@ func (h Home) SocketPath() string { return homedir.Socket(h.Dir) }
 // IsNodeFile reports whether path is one of the files that make a home a node.
 func IsNodeFile(path string) bool {
 	h := Home{filepath.Dir(path)}
-	return slices.Contains([]string{h.seedPath(), h.groupPath(), h.ConfigPath(), h.BoardPath(), h.RoundsPath()}, filepath.Clean(path)) &&
+	return slices.Contains([]string{h.seedPath(), h.groupPath(), h.ConfigPath(), h.BoardPath(), h.RoundsPath(), h.ExcerptPath()}, filepath.Clean(path)) &&
 		h.Exists() && unix.Access(h.ConfigPath(), unix.F_OK) == nil
 }
 

@@ -45,6 +45,9 @@ func (o Operations) Drill(ctx context.Context, req api.DrillRequest) ([]api.Dril
 	if req.Timeout < 0 {
 		return nil, fault.Input.Because(reason.AboutOption, api.Fields{Option: "timeout"}, "timeout cannot be negative")
 	}
+	if err := m.state.View().NeedsWhole("drill"); err != nil {
+		return nil, err
+	}
 	// After a sync the members hold what this node does, and it knows what they know.
 	peers := m.state.View().SyncPartners()
 	p := peering.Patience{Hello: m.peers.DialPatience(len(peers)), Stall: peering.CommandStall}

@@ -21,7 +21,8 @@ const maxFindPages = 64
 func (p *Peers) findAt(ctx context.Context, peer p2p.Key, want board.Want, dial time.Duration) error {
 	x, done := p.exchangeAfterDial(ctx, peer, dial)
 	defer done()
-	more, err := x.findPage(want, true)
+	var got []board.CID
+	more, err := x.findPage(want, true, &got)
 	if refusal, ok := errors.AsType[*p2p.RemoteError](err); ok && wire.Unknown(refusal.Text) {
 		if p.state.View().Slim() {
 			return x.findInWhole(want)
@@ -33,7 +34,7 @@ func (p *Peers) findAt(ctx context.Context, peer p2p.Key, want board.Want, dial 
 		if page == maxFindPages {
 			return errors.New("its pages do not end")
 		}
-		more, err = x.inTurn(func(x exchange) (bool, error) { return x.findPage(want, false) })
+		more, err = x.inTurn(func(x exchange) (bool, error) { return x.findPage(want, false, &got) })
 	}
 	// A client that has been made a member needs its share, and the board that goes with that.
 	if v := p.state.View(); err == nil && !v.Slim() && v.Board.Role(p.env.ID()) == board.Member {
@@ -59,10 +60,19 @@ func (p *Peers) exchangeAfterDial(ctx context.Context, peer p2p.Key, dial time.D
 	}
 }
 
-func (x exchange) findPage(want board.Want, brief bool) (more bool, err error) {
-	reply, err := send2[wire.FindReply](x.ctx, x.Peers, x.peer, wire.Call2{Find: &wire.Find{Want: want, Held: x.state.Held(want), Brief: brief}})
+// findPage adds the page's records to got, which are those of the pages before.
+func (x exchange) findPage(want board.Want, brief bool, got *[]board.CID) (more bool, err error) {
+	find := wire.Find{Want: want, Held: x.state.Held(want), Brief: brief}
+	find.Held.Records = append(find.Held.Records, *got...)
+	if err := find.Check(); err != nil {
+		return false, err
+	}
+	reply, err := send2[wire.FindReply](x.ctx, x.Peers, x.peer, wire.Call2{Find: &find})
 	if err != nil {
 		return false, err
+	}
+	for _, piece := range reply.Parcel.Pieces {
+		*got = append(*got, board.CIDOf(piece.Record))
 	}
 	_, refused := x.state.TakeParcel(reply.Parcel)
 	if host := x.RunningHost(); host != nil {
@@ -73,6 +83,9 @@ func (x exchange) findPage(want board.Want, brief bool) (more bool, err error) {
 	}
 	if refused != nil {
 		return false, peerError{refused}
+	}
+	if reply.More && !brief && len(reply.Parcel.Pieces) == 0 {
+		return false, errors.New("its pages do not advance")
 	}
 	if reply.Void && !reply.More && len(want.Charters) > 0 {
 		return false, errSaysVoid

@@ -223,8 +223,11 @@ func (x exchange) pullOne(e *board.Entry) ([]byte, error) {
 }
 
 // WholeForReport is Freshen for a report on the board without its pin. With
-// q.Local, a slim node has only what it has fetched.
+// q.Local, a slim node has only what it has read or fetched.
 func (p *Peers) WholeForReport(ctx context.Context, q api.Query) (*board.Board, error) {
+	if w, complete := p.whole(nil); complete && q.Local {
+		return w.Board, nil
+	}
 	if !p.state.View().Slim() || q.Local {
 		return p.Freshen(ctx, q).Full, nil
 	}

@@ -1,6 +1,7 @@
 package requester
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,7 +26,7 @@ func (o Operations) OfflineRequest(ctx context.Context, req api.RecoverRequest) 
 	v := q.state.View()
 	stage, err := v.Lookup(req.Stage, req.Version)
 	if err != nil {
-		return api.OfflineRequest{}, err
+		return api.OfflineRequest{}, cmp.Or(v.NeedsWhole("ask for this stage by hand"), err)
 	}
 	var result api.OfflineRequest
 	for _, link := range v.Board.Chain(stage) {

@@ -1,7 +1,9 @@
 package requester
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -71,5 +73,8 @@ func (q *Requester) localFiles(header api.Header) ([]fileGoal, error) {
 		return nil, err
 	}
 	goals, err := q.fileGoals(q.state.View(), stanzas)
+	if errors.Is(err, round.ErrUnknownCharter) {
+		err = cmp.Or(q.state.View().NeedsWhole("ask for this file by hand"), err)
+	}
 	return goals, inFile(header, err)
 }

@@ -212,7 +212,8 @@ func (s *selection) unseated(among []*Entry) []keys.ID {
 // maxVersionsHeld bounds the live versions of a name whose end a client asks about at once.
 const maxVersionsHeld = 64
 
-// Held says what this board has of a want.
+// Held says what this board has of a want. It cannot tell that the first part of
+// a parcel bears on it, so who asks for the rest must add the records of that.
 func (c *Catalog) Held(w Want) Held {
 	b, s := c.board, c.selectFor(w, nil)
 	h := Held{Links: len(b.links), Tenure: b.LastLink().tenure(), Cards: s.nodes}

@@ -67,7 +67,7 @@ func (x *Excerpt) sealed() *Excerpt {
 }
 
 // Board returns the state that the records add up to. Its graph is of no use:
-// [Board.Entry] finds a loose record, but no list of records has it.
+// [Board.Entry] finds a loose record, but only [Board.Loose] lists it.
 func (x *Excerpt) Board() *Board { return x.board }
 
 // Held says what the excerpt has of a want.
@@ -99,11 +99,16 @@ func (x *Excerpt) Parcel(w Want) Parcel {
 
 // All returns every loose record.
 func (x *Excerpt) All() Parcel {
-	entries := make([]*Entry, len(x.board.loose))
-	for i, v := range x.board.loose {
+	return x.parcelOf(x.board.Loose(), Set(slices.Collect(maps.Keys(x.cards))))
+}
+
+// Loose returns the loose records of an excerpt's board, in the order in which it took them.
+func (b *Board) Loose() []*Entry {
+	entries := make([]*Entry, len(b.loose))
+	for i, v := range b.loose {
 		entries[i] = v.Entry
 	}
-	return x.parcelOf(entries, Set(slices.Collect(maps.Keys(x.cards))))
+	return entries
 }
 
 func (x *Excerpt) parcelOf(entries []*Entry, nodes []keys.ID) (p Parcel) {

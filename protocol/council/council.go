@@ -75,7 +75,7 @@ func checkCut(b *board.Board, cut []board.CID) error {
 
 // RecordOf returns the oldest record of a link, or nil if the board has none.
 func RecordOf(b *board.Board, link *board.Link) *board.Entry {
-	for _, e := range b.Entries() {
+	for _, e := range append(b.Entries(), b.Loose()...) {
 		if e.Link != nil && e.Link.ID == link.ID && !b.IsVoid(e.CID) {
 			return e
 		}

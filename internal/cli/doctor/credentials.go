@@ -15,7 +15,7 @@ func (e *exam) credentials(ctx context.Context, node Node, status api.Status, ma
 		e.otherwise("credentials", "none are mapped")
 		return
 	}
-	stages, err := node.Stages(ctx, api.Query{Local: true})
+	stages, err := node.Stages(ctx, api.Query{Local: !status.Slim})
 	if err != nil {
 		e.failed("credentials", err, "run `msssd doctor` again")
 		return

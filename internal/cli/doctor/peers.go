@@ -56,6 +56,10 @@ func (e *exam) clocks(reached []api.Probe) {
 }
 
 func (e *exam) boards(status api.Status, reached []api.Probe) {
+	if status.Slim {
+		e.otherwise("board", "slim, so it is never stale")
+		return
+	}
 	var ahead, behind []string
 	for _, p := range reached {
 		if p.Ahead {

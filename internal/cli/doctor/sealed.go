@@ -25,7 +25,7 @@ func (e *exam) sealedCredential(ctx context.Context, node Safes, status api.Stat
 	}
 	var safes []api.Safe
 	if err == nil {
-		safes, err = node.Safes(ctx, api.Query{Local: true})
+		safes, err = node.Safes(ctx, api.Query{Local: !status.Slim})
 	}
 	if err != nil {
 		e.failed("credentials", err, "correct file in its [[credentials.map]], or seal the file again")
