@@ -31,6 +31,7 @@ var parts = []part{
 	{"arithmetic", arithmeticRows},
 	{"stages", stageRows},
 	{"board", boardRows},
+	{"fleet", fleetRows},
 	{"page", pageRow},
 	{"record", recordRows},
 	{"succession", successionRows},

@@ -165,14 +165,7 @@ func (p *Peers) Connected(node board.Node) bool {
 }
 
 // nodeOf finds the node on the roster that has a transport key.
-func nodeOf(b *board.Board, key p2p.Key) (board.Node, bool) {
-	for _, node := range b.Roster() {
-		if keyOf(node) == key {
-			return node, true
-		}
-	}
-	return board.Node{}, false
-}
+func nodeOf(b *board.Board, key p2p.Key) (board.Node, bool) { return b.WithTransportKey(key) }
 
 func (p *Peers) nameOf(key p2p.Key) string {
 	v := p.state.View()

@@ -138,9 +138,7 @@ func (v *View) ownRule(name string, requester keys.ID) round.Rule {
 
 // OtherMembers lists the members on the roster, without this node.
 func (v *View) OtherMembers() []board.Node {
-	return slices.DeleteFunc(v.Board.Roster(), func(node board.Node) bool {
-		return node.ID() == v.identity.ID() || v.Board.Role(node.ID()) != board.Member
-	})
+	return slices.DeleteFunc(v.Board.Members(), func(node board.Node) bool { return node.ID() == v.identity.ID() })
 }
 
 // MembersBesides names the other members that are not among some nodes.

@@ -38,6 +38,7 @@ type Board struct {
 	retiredStages table[msss.Context, bool]
 	retiredNodes  map[keys.ID]bool
 	roles         map[keys.ID]Role
+	roster        func() roster
 	safes         safes
 	unknown       []*Entry
 }
@@ -174,6 +175,7 @@ func (b *Board) addCards(v *vertex) {
 func (b *Board) settle() {
 	slices.SortFunc(b.heads, CID.Compare)
 	b.roles, b.withVoid = b.deriveRoles(), nil
+	b.roster = sync.OnceValue(b.deriveRoster)
 	if len(b.VoidHeads()) > 0 {
 		b.withVoid = sync.OnceValue(func() *Board { return b.recount(b.Entries(), func(*Entry) bool { return true }) })
 	}

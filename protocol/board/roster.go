@@ -119,17 +119,42 @@ func (b *Board) NamesOf(ids []keys.ID) []string {
 	return names
 }
 
-// Roster returns the nodes that belong to the group now, by name.
-func (b *Board) Roster() []Node {
-	roster := make([]Node, 0, len(b.roles))
+// roster is derived once, since a member consults it at every connection of a fleet.
+type roster struct {
+	nodes, members []Node
+	byTransport    map[[32]byte]Node
+}
+
+func (b *Board) deriveRoster() roster {
+	r := roster{nodes: make([]Node, 0, len(b.roles)), byTransport: make(map[[32]byte]Node, len(b.roles))}
 	for id := range b.roles {
 		n, _ := b.Node(id)
-		roster = append(roster, n)
+		r.nodes = append(r.nodes, n)
 	}
-	slices.SortFunc(roster, func(x, y Node) int {
+	slices.SortFunc(r.nodes, func(x, y Node) int {
 		return cmp.Or(strings.Compare(x.Name, y.Name), compareIDs(x.ID(), y.ID()))
 	})
-	return roster
+	for _, n := range r.nodes {
+		if _, taken := r.byTransport[n.Public.TransportKey()]; !taken {
+			r.byTransport[n.Public.TransportKey()] = n
+		}
+		if b.Role(n.ID()) == Member {
+			r.members = append(r.members, n)
+		}
+	}
+	return r
+}
+
+// Roster returns the nodes that belong to the group now, by name.
+func (b *Board) Roster() []Node { return slices.Clone(b.roster().nodes) }
+
+// Members returns those of the roster that are members.
+func (b *Board) Members() []Node { return slices.Clone(b.roster().members) }
+
+// WithTransportKey returns the first node on the roster that has this key.
+func (b *Board) WithTransportKey(key [32]byte) (Node, bool) {
+	n, found := b.roster().byTransport[key]
+	return n, found
 }
 
 // Find returns the node on the roster that a name or a key id means. A key id
