@@ -92,10 +92,25 @@ changelog() {
 	echo " -- $maintainer  $(date -uR -d "@$SOURCE_DATE_EPOCH" 2>/dev/null || date -uR -r "$SOURCE_DATE_EPOCH")"
 }
 
+# The hooks do nothing on a machine that has no /etc/msssd/boot.
+boot_hooks() {
+	put 755 packaging/boot/make-home usr/lib/msssd/make-home
+	put 644 packaging/boot/agent.sh usr/lib/msssd/agent.sh
+	from=packaging/boot/initramfs-tools to=usr/share/initramfs-tools
+	put 755 $from/agent usr/lib/msssd/initramfs-tools-agent
+	put 644 $from/conf $to/conf-hooks.d/msssd
+	put 755 $from/hook $to/hooks/msssd
+	for stage in init-premount init-bottom; do put 755 $from/$stage $to/scripts/$stage/msssd; done
+	from=packaging/boot/dracut to=usr/lib/dracut/modules.d/91msssd
+	for file in agent module-setup.sh; do put 755 $from/$file $to/$file; done
+	for file in msssd-agent.service zz-msssd.network; do put 644 $from/$file $to/$file; done
+}
+
 deb() {
 	tree=$work/deb_${1#*/}
 	for program in "$(programs "$1")"/*; do put 755 "$program" "usr/bin/${program##*/}"; done
 	put 644 packaging/msssd.service usr/lib/systemd/system/msssd.service
+	boot_hooks
 	{ cat packaging/deb/copyright && cut -d' ' -f1,2 "$work/modules" | sed 's/^/  /'; } | put 644 - usr/share/doc/msssd/copyright
 	put 644 "$work/THIRD-PARTY-LICENSES" usr/share/doc/msssd/THIRD-PARTY-LICENSES
 	changelog | gzip -9n | put 644 - usr/share/doc/msssd/changelog.gz
