@@ -4,7 +4,6 @@ package boot
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 
 	"msssd/internal/harness"
@@ -13,15 +12,13 @@ import (
 
 const asDaemon = "runuser -u msssd -- msssd --home /var/lib/msssd "
 
-// enrol follows the docs to give the unit's home a place in the group that admit returns.
+// enrol gives the unit's home a place in the group that admit returns.
 func (m *machine) enrol(name string, admit func(card string) *group) *group {
 	m.t.Helper()
-	steps := strings.NewReplacer("sudo -u msssd", "runuser -u msssd --", "m1", name).Replace(recipe(m.t, "running.md", "/var/lib/msssd init"))
-	lines := strings.Split(steps, "\n")
-	m.sh(lines[0] + " --listen /ip4/0.0.0.0/tcp/7465 --announce /ip4/" + guestAddress + "/tcp/7465\n" + lines[1]).Exits(0)
-	g := admit(m.root + "/root/" + name + ".card")
+	m.sh(asDaemon + "init --name " + name + " --listen /ip4/0.0.0.0/tcp/7465 --announce /ip4/" + guestAddress + "/tcp/7465").Exits(0)
+	g := admit(rig.File(m.t, "card", m.sh(asDaemon+"card").Exits(0).Stdout))
 	m.write("/root/ops.car", rig.Read(m.t, g.dealer.Export()))
-	m.sh(strings.Replace(lines[2], "GROUP-ID", g.id, 1)).Exits(0)
+	m.sh(asDaemon + "join - --group " + g.id + " <ops.car").Exits(0)
 	return g
 }
 
