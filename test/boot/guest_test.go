@@ -48,7 +48,7 @@ func (m *machine) boot(t *testing.T, from image, b boot) *guest {
 	t.Helper()
 	g := &guest{t: t, hook: from.hook, started: time.Now()}
 	cmd := exec.Command("qemu-system-x86_64", slices.Concat([]string{
-		"-S", "-accel", "tcg", "-smp", "1", "-m", "1024", "-nodefaults", "-no-user-config", "-display", "none", "-no-reboot",
+		"-S", "-accel", "tcg", "-cpu", "qemu64,-svm,+rdrand", "-smp", "1", "-m", "1024", "-nodefaults", "-no-user-config", "-display", "none", "-no-reboot",
 		"-kernel", m.root + "/boot/vmlinuz-" + m.release, "-initrd", from.path,
 		"-append", "console=ttyS0 root=/dev/mapper/root rw quiet panic=-1 mitigations=off cryptomgr.notests no_timer_check " + from.kernel + " " + b.kernel,
 		"-drive", "if=virtio,format=raw,snapshot=on,file=" + m.disk,

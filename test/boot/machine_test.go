@@ -79,13 +79,16 @@ var settings = map[string]string{
 	"/etc/dracut.conf.d/test.conf": `compress=cat do_strip=no do_hardlink=no early_microcode=no hostonly=no drivers="virtio_pci virtio_blk"
 omit_dracutmodules+=" i18n terminfo qemu nvdimm virtiofs kernel-modules-extra resume lunmask shutdown "` + "\n",
 
-	"/etc/systemd/system/test-shell.service": `[Service]
+	// The shell starts first, so a test that needs no more of the boot need not wait for it.
+	"/etc/systemd/system/test-shell.service": `[Unit]
+DefaultDependencies=no
+[Service]
 ExecStart=/usr/local/bin/test-shell
 StandardInput=tty
 StandardOutput=tty
 TTYPath=/dev/ttyS1
 [Install]
-WantedBy=multi-user.target
+WantedBy=sysinit.target
 `,
 	"/usr/local/bin/test-shell": `#!/bin/sh
 stty raw -echo
