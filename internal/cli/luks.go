@@ -34,7 +34,7 @@ func (f *diskFlags) register(cmd *cobra.Command, slotUsage string) {
 		cmd.Flags().IntVar(&f.slot, "slot", 0, slotUsage)
 	}
 	cmd.Flags().StringVar(&f.reason, "reason", "", "why you ask, as `TEXT` for the holders' audit logs")
-	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each key; 0 for ever (default 30s)")
+	cmd.Flags().Var(&f.timeout, "timeout", "how long to wait for each key; 0 for ever (default 30s, or the request's life if it waits for people)")
 }
 
 func (f *diskFlags) ask(cmd *cobra.Command) luks.Ask {

@@ -44,7 +44,7 @@ func (d *Disk) Bind(ctx context.Context, g Group, by Authority, to Target) (made
 func (d *Disk) Rebind(ctx context.Context, g Group, by Authority, to Target, slot *int) (made []Binding, err error) {
 	made = []Binding{}
 	err = d.change(ctx, g, by, func(c *change) error {
-		old, err := c.choose(slot)
+		old, err := c.chooseToReplace(slot)
 		if err != nil {
 			return err
 		}
@@ -67,26 +67,20 @@ func (d *Disk) Rebind(ctx context.Context, g Group, by Authority, to Target, slo
 
 // own leaves out the bindings of other machines, which a rebind would take from them.
 func (c *change) own(ctx context.Context, bindings []binding) ([]binding, error) {
-	self, err := c.group.Node.Status(ctx, api.Query{Local: true})
-	if err != nil {
+	if _, err := c.group.Node.Status(ctx, api.Query{Local: true}); err != nil {
 		return nil, err
 	}
-	var own []binding
-	var others []error
-	for _, b := range bindings {
-		if _, err := c.group.stanzaOf(b); err != nil {
-			others = append(others, c.inSlot(b.slot, err))
-		} else if c.group.owns(b, self.KeyID) {
-			own = append(own, b)
-		} else {
-			others = append(others, c.inSlot(b.slot, fault.Input.Because(reason.OthersSlot, c.fields(), "it is bound for another machine")))
-		}
+	own, others := c.group.byOwner(ctx, bindings)
+	var causes []error
+	for _, b := range others {
+		_, err := c.group.stanzaOf(b)
+		causes = append(causes, c.inSlot(b.slot, cmp.Or(err, fault.Input.Because(reason.OthersSlot, c.fields(), "it is bound for another machine"))))
 	}
 	if len(own) == 0 {
-		return nil, errors.Join(others...)
+		return nil, errors.Join(causes...)
 	}
-	for _, warning := range others {
-		c.warn(ctx, warning)
+	for _, cause := range causes {
+		c.warn(ctx, cause)
 	}
 	return own, nil
 }
@@ -106,18 +100,21 @@ func (c *change) bind(ctx context.Context, to Target, old *binding) (Binding, er
 	if err := c.checkRoom(next.token, old); err != nil {
 		return Binding{}, err
 	}
-	request := c.by.Request
-	request.Reason = cmp.Or(request.Reason, "bind "+c.tool.device)
-	c.by.Request.Reason = request.Reason
-	askFor := c.header.bindings
+	if old != nil && next.token.detached() && !c.header.opensWithoutHome(old.slot) {
+		return Binding{}, fault.Input.Because(reason.LastSlot, c.fields(), "only a new file in the home would open %s, and the home may lie on that very disk", c.tool.device)
+	}
+	c.by.Request.Reason = cmp.Or(c.by.Request.Reason, "bind "+c.tool.device)
+	var askFor []binding
 	if old != nil {
 		askFor = []binding{*old}
+	} else {
+		askFor, _ = c.group.byOwner(ctx, c.header.bindings)
 	}
 	existing, err := c.authorise(ctx, askFor, -1)
 	if err != nil {
 		return Binding{}, err
 	}
-	key, err := c.prove(ctx, next.file, next.token.Safe, request)
+	key, err := c.prove(ctx, next.file, next.token.Safe)
 	if err != nil {
 		return Binding{}, errors.Join(err, fmt.Errorf("%s was not changed", c.tool.device))
 	}

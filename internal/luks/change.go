@@ -55,6 +55,17 @@ func (d *Disk) change(ctx context.Context, g Group, by Authority, work func(*cha
 	return work(c)
 }
 
+// chooseToReplace is choose, but leaves alone what a later release wrote.
+func (c *change) chooseToReplace(slot *int) ([]binding, error) {
+	chosen, err := c.choose(slot)
+	for _, b := range chosen {
+		if errors.Is(b.flaw, reason.LaterToken) {
+			return nil, c.inSlot(b.slot, b.flaw)
+		}
+	}
+	return chosen, err
+}
+
 // reread outlasts an interruption, so that a change can still be undone.
 func (c *change) reread(ctx context.Context) error {
 	h, err := c.tool.header(context.WithoutCancel(ctx))

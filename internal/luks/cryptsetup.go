@@ -118,7 +118,7 @@ func (c cryptsetup) uuid(ctx context.Context) (string, error) {
 
 // opens reports whether key opens this very slot.
 func (c cryptsetup) opens(ctx context.Context, slot int, key []byte) (bool, error) {
-	_, err := c.run(ctx, key, nil, "open", "--test-passphrase", "--key-slot", strconv.Itoa(slot), "--key-file", "-", c.device)
+	err := c.open(ctx, slot, key, "--test-passphrase", c.device)
 	if exitCode(err) == exitWrongKey {
 		return false, nil
 	}
@@ -126,7 +126,13 @@ func (c cryptsetup) opens(ctx context.Context, slot int, key []byte) (bool, erro
 }
 
 func (c cryptsetup) activate(ctx context.Context, slot int, key []byte, name string) error {
-	_, err := c.run(ctx, key, nil, "open", "--key-slot", strconv.Itoa(slot), "--key-file", "-", "--", c.device, name)
+	return c.open(ctx, slot, key, "--", c.device, name)
+}
+
+// open rules out others' tokens. cryptsetup tries those first, and with one that
+// works, such as a TPM's, any key would seem to open any slot.
+func (c cryptsetup) open(ctx context.Context, slot int, key []byte, more ...string) error {
+	_, err := c.run(ctx, key, nil, append([]string{"open", "--token-type", tokenType, "--key-slot", strconv.Itoa(slot), "--key-file", "-"}, more...)...)
 	return err
 }
 

@@ -124,6 +124,9 @@ func (d *Disk) key(ctx context.Context, g Group, ask Ask) (opener, error) {
 	if err != nil {
 		return opener{}, err
 	}
+	if len(bindings) > 1 {
+		bindings = slices.Concat(g.byOwner(ctx, bindings))
+	}
 	return d.firstKey(ctx, g, bindings, ask.Request)
 }
 
@@ -142,7 +145,7 @@ func (d *Disk) choose(slot *int) ([]binding, error) {
 // firstKey fails with the kind that gives most hope, so that a boot that can succeed tries again.
 func (d *Disk) firstKey(ctx context.Context, g Group, bindings []binding, request api.UnwrapRequest) (opener, error) {
 	var failures []error
-	for _, b := range g.ownFirst(ctx, bindings) {
+	for _, b := range bindings {
 		key, err := d.keyOf(ctx, g, b, request)
 		if err == nil || ctx.Err() != nil {
 			return opener{b.slot, key, true}, err

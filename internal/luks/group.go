@@ -77,12 +77,6 @@ func (g Group) unseal(ctx context.Context, file []byte, request api.UnwrapReques
 	return key.Bytes(), err
 }
 
-// owns reports whether a binding's key was sealed for this key id.
-func (g Group) owns(b binding, keyID string) bool {
-	stanza, err := g.stanzaOf(b)
-	return err == nil && slices.ContainsFunc(stanza.Label.Owners, func(owner keys.ID) bool { return owner.String() == keyID })
-}
-
 func (g Group) stanzaOf(b binding) (sealed.Stanza, error) {
 	content, err := g.fileOf(b)
 	if err != nil {
@@ -95,19 +89,20 @@ func (g Group) stanzaOf(b binding) (sealed.Stanza, error) {
 	return file.Stanzas[0], nil
 }
 
-// ownFirst keeps a shared disk from asking for another machine's key, which might wait for people.
-func (g Group) ownFirst(ctx context.Context, bindings []binding) []binding {
-	if len(bindings) == 1 {
-		return bindings
+// byOwner sets apart the bindings that were sealed for this machine. To ask for
+// another's key on a shared disk could trouble people, and wait for them.
+func (g Group) byOwner(ctx context.Context, bindings []binding) (own, others []binding) {
+	if len(bindings) == 0 {
+		return nil, nil
 	}
-	self, _ := g.Node.Status(ctx, api.Query{Local: true}) // the request that follows reports any failure
-	var own, others []binding
+	self, _ := g.Node.Status(ctx, api.Query{Local: true}) // a home that does not open owns nothing
 	for _, b := range bindings {
-		if g.owns(b, self.KeyID) {
+		stanza, _ := g.stanzaOf(b)
+		if slices.ContainsFunc(stanza.Label.Owners, func(owner keys.ID) bool { return owner.String() == self.KeyID }) {
 			own = append(own, b)
 		} else {
 			others = append(others, b)
 		}
 	}
-	return append(own, others...)
+	return own, others
 }

@@ -108,6 +108,17 @@ func (h *header) bound(slot int) bool {
 	return slices.ContainsFunc(h.bindings, func(b binding) bool { return b.slot == slot })
 }
 
+// opensWithoutHome reports whether some other slot than this needs no file from a home.
+func (h *header) opensWithoutHome(except int) bool {
+	for slot := range h.Slots {
+		needsHome := slices.ContainsFunc(h.bindings, func(b binding) bool { return b.slot == slot && b.token.detached() })
+		if slot != except && h.opensData(slot) && !needsHome && !slices.Contains(h.leftovers(), slot) {
+			return true
+		}
+	}
+	return false
+}
+
 // untouched reports whether a binding's slot is still the one that was made for it.
 // `cryptsetup luksChangeKey` gives a slot to another key, and leaves its tokens.
 func (h *header) untouched(b binding) bool {

@@ -48,7 +48,7 @@ func (c *change) checkTerms(ctx context.Context, file api.SealedFile, self api.S
 
 // prove gets a new key from the group as a boot would. It fails if a shadow had to wait,
 // even one that then came: a holder's own policy can ask for an operator or a delay.
-func (c *change) prove(ctx context.Context, file []byte, safe string, request api.UnwrapRequest) ([]byte, error) {
+func (c *change) prove(ctx context.Context, file []byte, safe string) ([]byte, error) {
 	asking, stop := context.WithCancel(ctx)
 	defer stop()
 	w := waits{members: map[string]bool{}}
@@ -59,6 +59,7 @@ func (c *change) prove(ctx context.Context, file []byte, safe string, request ap
 			stop()
 		}
 	})
+	request := c.by.Request
 	if request.Timeout == nil {
 		request.Timeout = new(proofTimeout)
 	}

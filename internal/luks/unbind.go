@@ -10,7 +10,7 @@ import (
 func (d *Disk) Unbind(ctx context.Context, g Group, by Authority, slot int) error {
 	by.Request.Reason = cmp.Or(by.Request.Reason, "unbind "+d.tool.device)
 	return d.change(ctx, g, by, func(c *change) error {
-		going, err := c.choose(&slot)
+		going, err := c.chooseToReplace(&slot)
 		if _, exists := c.header.Slots[slot]; !exists && len(c.header.spent) > 0 { // the rest of an unbind that was cut short
 			going, err = nil, nil
 		}
@@ -18,7 +18,8 @@ func (d *Disk) Unbind(ctx context.Context, g Group, by Authority, slot int) erro
 			return err
 		}
 		others := slices.DeleteFunc(slices.Clone(c.header.bindings), func(b binding) bool { return b.slot == slot })
-		if _, err := c.authorise(ctx, others, slot); err != nil {
+		own, _ := g.byOwner(ctx, others)
+		if _, err := c.authorise(ctx, own, slot); err != nil {
 			return err
 		}
 		// The slot goes first: without its token, nothing would show whose it is.

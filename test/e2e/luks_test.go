@@ -32,6 +32,8 @@ func TestDisks(t *testing.T) {
 		{"large quorums", largeDiskQuorums},
 		{"a slot must remain", aSlotMustRemain},
 		{"a slot that got another key", aSlotThatGotAnotherKey},
+		{"another program's token", anotherProgramsToken},
+		{"a slim home", diskOfASlimHome},
 		{"two machines", twoMachinesOneDisk},
 		{"an edited token", anEditedToken},
 		{"a change of holders", diskAfterAChangeOfHolders},
@@ -101,12 +103,12 @@ func noKeyIsAnArgument(t *testing.T, g rig.Group) {
 	s.run(web1, "rebind", d.path).Exits(0)
 	second := d.key(web1)
 	// The shim answers for the kernel, which the tests that boot a machine do not spare.
-	mapper := newShim(t, 3, `exec "$real" open --test-passphrase "$2" "$3" "$4" "$5" "$7"`)
+	mapper := newShim(t, 3, `exec "$real" open --test-passphrase "$2" "$3" "$4" "$5" "$6" "$7" "$9"`)
 	mapper.run(web1, "unlock", d.path, "--name", "data").Exits(0)
 	s.run(web1, "unbind", d.path, "--slot", "2", "--key-file", d.keyFile).Exits(0)
 
 	seen := s.seen() + mapper.seen() + said.Stdout + said.Stderr
-	for _, step := range []string{"luksAddKey", "luksKillSlot", "token import", "open --key-slot 2 --key-file - -- " + d.path + " data"} {
+	for _, step := range []string{"luksAddKey", "luksKillSlot", "token import", "--key-slot 2 --key-file - -- " + d.path + " data"} {
 		if !strings.Contains(seen, step) {
 			t.Fatalf("cryptsetup never ran %q", step)
 		}
@@ -218,6 +220,7 @@ func aSlotMustRemain(t *testing.T, g rig.Group) {
 	web1.Do("luks unbind --slot 1", d.path)
 	web1.Do("luks rebind", d.path)
 	d.has(1, 1, 5)
+	d.unchangedBy(func() { fails(t, web1.Run("luks rebind --detached", d.path), badInput, "add a passphrase") })
 	d.key(web1)
 }
 
@@ -238,6 +241,7 @@ func aSlotThatGotAnotherKey(t *testing.T, g rig.Group) {
 func twoMachinesOneDisk(t *testing.T, g rig.Group) {
 	d, web1, web2 := newDisk(t), g.Node("web1"), g.Node("web2")
 	theirs := harness.JSON[luks.Binding](d.bind(web1, "--to machines --json"))
+	fails(t, web2.Run("luks bind --to machines", d.path), badInput, "--key-file")
 	d.bind(web2, "--to machines").Exits(0)
 	web2.Run("luks rebind", d.path).Exits(0, "another machine")
 	equal(t, "web1's slot", d.list(web2)[0], theirs)
@@ -267,7 +271,12 @@ func anEditedToken(t *testing.T, g rig.Group) {
 	var whole struct{ Sealed string }
 	rig.Check(t, json.Unmarshal(d.header().Tokens[0], &whole))
 	packed := whole.Sealed
-	fails(t, web1.Run("luks key", edited("v", 2).path), badInput, "later release")
+	later := edited("v", 2)
+	later.unchangedBy(func() {
+		fails(t, web1.Run("luks key", later.path), badInput, "later release")
+		fails(t, web1.Run("luks unbind --slot 1 --key-file", d.keyFile, later.path), badInput, "later release")
+		fails(t, web1.Run("luks rebind --slot 1 --to machines --key-file", d.keyFile, later.path), badInput, "later release")
+	})
 	fails(t, web1.Run("luks key", edited("id", "../seed").path), unverified, "damaged")
 	fails(t, web1.Run("luks key", edited("sealed", packed[:100]+"!!!!!"+packed[105:]).path), unverified, "damaged")
 	if shown := web1.Do("luks list", edited("safe", "\x1b[2J").path).Stdout; strings.Contains(shown, "\x1b") {
@@ -306,6 +315,19 @@ func diskAfterAChangeOfHolders(t *testing.T, g rig.Group) {
 	web1.Do("luks rebind --key-file", d.keyFile, forgotten.path)
 	forgotten.has(1, 0, 2)
 	forgotten.key(web1)
+}
+
+func diskOfASlimHome(t *testing.T, g rig.Group) {
+	d, web3, export := newDisk(t), g.Init("web3"), filepath.Join(t.TempDir(), "slim.car")
+	g.Dealer.Do("dealer client add", web3.Card())
+	g.Dealer.Do("board export --slim", export)
+	web3.Do("join --group "+g.Dealer.Status().Group, export)
+	g.Dealer.Do("dealer safe create later --unattended @owner --quorum", "2 of (m1, m2, m3)")
+	d.bind(web3, "--to machines --board "+g.Dealer.Export()).Exits(0)
+	web3.Do("luks rebind --to later", d.path)
+	if !web3.Status().Slim || !d.opens(d.key(web3)) {
+		t.Error("the home is no longer slim, or its key opens nothing")
+	}
 }
 
 func oneDiskChangeAtATime(t *testing.T, g rig.Group) {
