@@ -155,6 +155,11 @@ func (c *Client) Wrap(ctx context.Context, request api.WrapRequest) (api.Wrapped
 	return socket.Call[api.Wrapped](ctx, (*socket.Caller)(c), operation.Route{Name: "wrap"}, &request)
 }
 
+// Seen tells what a board file must hold for this node to seal by it.
+func (c *Client) Seen(ctx context.Context, request api.None) (api.Seen, error) {
+	return socket.Call[api.Seen](ctx, (*socket.Caller)(c), operation.Route{Name: "seen"}, &request)
+}
+
 // Inspect describes the stanzas of a header that are for this group, and begins no round.
 func (c *Client) Inspect(ctx context.Context, request api.Header) ([]api.SealedFile, error) {
 	return socket.Call[[]api.SealedFile](ctx, (*socket.Caller)(c), operation.Route{Name: "inspect"}, &request)

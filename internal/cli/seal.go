@@ -148,9 +148,21 @@ func (a *app) sealer(ctx context.Context, named string, groups []string) (sealer
 	if err != nil {
 		return nil, err
 	}
-	held, err := node.Export(ctx, api.ExportRequest{})
-	if err != nil {
-		return nil, err
+	// Only a home that has fetched records knows more than it exports. A daemon of the first release has none.
+	var seen api.Seen
+	if _, absent := os.Stat(h.ExcerptPath()); absent == nil {
+		if seen, err = node.Seen(ctx, api.None{}); err != nil {
+			return nil, err
+		}
 	}
-	return export, export.Add(held)
+	if !seen.Slim {
+		held, err := node.Export(ctx, api.ExportRequest{})
+		if err != nil {
+			return nil, err
+		}
+		if err := export.Add(held); err != nil {
+			return nil, err
+		}
+	}
+	return export, export.Covers(seen)
 }

@@ -171,7 +171,7 @@ func (c *change) seal(ctx context.Context, to Target, old *binding) (next fresh,
 	if err != nil {
 		return next, err
 	}
-	if err := c.checkTerms(ctx, about, self); err != nil {
+	if err := c.checkTerms(ctx, file, about, self); err != nil {
 		return next, err
 	}
 	next.file = file

@@ -1,6 +1,7 @@
 package luks
 
 import (
+	"bytes"
 	"context"
 	"maps"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"msssd/internal/fault"
 	"msssd/internal/progress"
 	"msssd/internal/reason"
+	"msssd/internal/sealed"
 	"msssd/internal/text"
 )
 
@@ -22,7 +24,10 @@ const (
 
 // checkTerms refuses a safe that would make a boot wait, before any operator is troubled.
 // It says nothing of a charter that this node lacks: the proof decides in any case.
-func (c *change) checkTerms(ctx context.Context, file api.SealedFile, self api.Status) error {
+func (c *change) checkTerms(ctx context.Context, content []byte, file api.SealedFile, self api.Status) error {
+	if read, err := sealed.Read(bytes.NewReader(content)); err == nil {
+		_, _ = c.group.Node.Inspect(ctx, read.Request("")) // which has a client fetch the charter
+	}
 	safes, _ := c.group.Node.Safes(ctx, api.Query{Local: true})
 	for _, safe := range safes {
 		for _, charter := range safe.Charters {

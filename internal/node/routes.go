@@ -39,6 +39,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("safes", "Safes lists the safes, each with all its charters.", n.Safes),
 		op.New("recipient", "Recipient returns the age recipient of a safe, if files can be sealed to it.", n.Recipient),
 		op.New("wrap", "Wrap seals the key of one age file to a safe, and begins no round.", n.Wrap),
+		op.New("seen", "Seen tells what a board file must hold for this node to seal by it.", n.Seen),
 		op.New("inspect", "Inspect describes the stanzas of a header that are for this group, and begins no round.", n.Inspect),
 
 		op.New("offline/request", "OfflineRequest makes a request to carry to the members by hand.", n.OfflineRequest),

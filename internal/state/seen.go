@@ -31,6 +31,17 @@ func (v *View) SeenButLacking(b *board.Board) []board.CharterID {
 	return slices.DeleteFunc(slices.Clone(v.seen), func(id board.CharterID) bool { return b.WithVoid().Charter(id) != nil })
 }
 
+// SeenCharters lists the charters that a client knows of and its stored board may lack.
+func (v *View) SeenCharters() []board.CharterID {
+	seen := slices.Clone(v.seen)
+	if v.excerpt != nil {
+		for _, c := range v.Latest().OpenCharters() {
+			seen = append(seen, c.ID)
+		}
+	}
+	return board.Set(seen)
+}
+
 // CheckChain refuses a whole board that lacks a link of this node's chain.
 func (v *View) CheckChain(b *board.Board) error {
 	if last := v.Latest().LastLink(); last != nil && !b.HasLink(last.ID) {

@@ -192,7 +192,7 @@ func (s *State) ImportSlim(file *carfile.File) (_ Slim, news bool, err error) {
 }
 
 // DropSlim makes way for a whole board in a slim home that is not open, if that
-// board has the home's chain. The operator's consents go with it.
+// board has the home's chain and charters. The operator's consents go with it.
 func DropSlim(env *part.Env, whole *board.Board) error {
 	if !HasBoard(env.Home) || !exists(env.Home.ExcerptPath()) {
 		return nil
@@ -205,6 +205,9 @@ func DropSlim(env *part.Env, whole *board.Board) error {
 		}
 		if last := v.Full.LastLink(); last != nil && !whole.HasLink(last.ID) {
 			return fault.Input.Errorf("the file lacks link %s of the council's chain, which this home has seen: export the board again", last.ID.Short())
+		}
+		if lacking := v.SeenButLacking(whole); len(lacking) > 0 {
+			return fault.Input.Errorf("the file lacks the charter %s, which this home has seen: export the board again", lacking[0].Short())
 		}
 	} else if !errors.Is(err, reason.ExcerptDamaged) {
 		return nil // joining mends that, or reports it

@@ -322,9 +322,16 @@ func diskOfASlimHome(t *testing.T, g rig.Group) {
 	g.Dealer.Do("dealer client add", web3.Card())
 	g.Dealer.Do("board export --slim", export)
 	web3.Do("join --group "+g.Dealer.Status().Group, export)
-	g.Dealer.Do("dealer safe create later --unattended @owner --quorum", "2 of (m1, m2, m3)")
-	d.bind(web3, "--to machines --board "+g.Dealer.Export()).Exits(0)
-	web3.Do("luks rebind --to later", d.path)
+	old := g.Dealer.Export()
+	d.bind(web3, "--to machines --board "+old).Exits(0)
+	g.Dealer.Do("dealer safe create later --unattended @owner,web2 --quorum", "2 of (m1, m2, m3)")
+	web3.Run("luks rebind --to later", d.path).Exits(0, "also gives this disk's key")
+
+	// It has now seen a charter that the export lacks, and so has a whole client that only fetched it.
+	fails(t, web3.Run("luks rebind --to machines --board", old, d.path), refused, "lacks the charter")
+	fails(t, web3.Run("join", old), badInput, "lacks the charter")
+	g.Node("web2").Do("luks key", d.path)
+	fails(t, g.Node("web2").Run("seal --to machines --board", old), refused, "lacks the charter")
 	if !web3.Status().Slim || !d.opens(d.key(web3)) {
 		t.Error("the home is no longer slim, or its key opens nothing")
 	}

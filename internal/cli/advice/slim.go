@@ -18,6 +18,8 @@ func slimRow(r api.Reason) row {
 		return row{next: "; mend it with `msssd join FILE`, and a file from `msssd board export --slim`"}
 	case reason.NoMemberHeard:
 		return row{next: "; check the network, and that this client is on the roster"}
+	case reason.ExportLacksSeen:
+		return row{next: "; make a new one with `msssd board export` at a member"}
 	case reason.BoardLacksSeen:
 		return row{next: "; try again when more members are up, or if the council has replaced the dealer, run `msssd council accept`"}
 	}
