@@ -39,6 +39,7 @@ func TestOldAndNewNodesInOneGroup(t *testing.T) {
 			m.showsVersions()
 			m.approves()
 			m.vetoes()
+			m.lacksTheOldLogs()
 			m.takesTheOthersCommands()
 			m.refreshes()
 			m.worksOffline()
