@@ -27,6 +27,7 @@ type batchBody struct {
 	Count, Beyond int
 	Expires       time.Time // the first
 	Decision      decision
+	Options       *approvalOptions
 }
 
 // batch shows all that one key asks, but for proposals.
@@ -53,6 +54,7 @@ func (p *page) batch(_ context.Context, r *http.Request, o overview) (screen, er
 			body.Expires = d.Expires
 		}
 	}
+	body.Options = optionsFor(o, yours...)
 	body.Yours, body.Others = batchParts(yours), batchParts(others)
 	shown := screen{Template: "batch", Title: "Requests", Tab: "inbox", Live: true, Body: body}
 	if body.Count > 0 {

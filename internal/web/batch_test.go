@@ -34,11 +34,14 @@ func TestABatchDecidesExactlyItsRoundsAndNoProposal(t *testing.T) {
 	b.node.requests[2].Proposal = &api.Proposal{ID: roundC}
 	b.decide(approving(roundA, roundC)).is(http.StatusConflict, "decided alone")
 	b.decided(`approve a, passkey "phone"`, `approve b, passkey "phone"`)
+	if len(b.node.batches) != 1 {
+		t.Errorf("the node was told in %d steps", len(b.node.batches))
+	}
 }
 
 func TestABatchSaysWhatItCouldNotDecide(t *testing.T) {
 	b := signedIn(t)
-	b.decide(approving(roundC, roundA)).is(http.StatusOK, "You approved 1 request.", "1 of the 2 could not be decided", "no longer waiting")
+	b.decide(approving(roundC, roundA)).is(http.StatusOK, "You approved 1 request.", "Of the 2, 1 was no longer waiting")
 	b.node.requests = nil
 	b.decide(approving(roundA, roundB)).is(http.StatusConflict, "no longer waiting")
 	b.decided(`approve a, passkey "phone"`)

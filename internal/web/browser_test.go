@@ -40,6 +40,7 @@ type notingNode struct {
 	requests []api.Request
 	looks    int
 	decided  []string
+	batches  []api.DecideRequest
 }
 
 func waiting(id string) api.Request {
@@ -77,6 +78,14 @@ func (s *notingNode) Approve(ctx context.Context, ref api.RoundRef) (api.Request
 func (s *notingNode) Deny(ctx context.Context, ref api.RoundRef) (api.Request, error) {
 	s.note(ctx, "deny", ref.ID)
 	return api.Request{}, nil
+}
+
+func (s *notingNode) Decide(ctx context.Context, request api.DecideRequest) (api.Decided, error) {
+	s.batches = append(s.batches, request)
+	for _, id := range request.IDs {
+		s.note(ctx, request.Action, id)
+	}
+	return api.Decided{}, nil
 }
 
 // browser is a visitor with a cookie and an authenticator, which can misbehave.

@@ -1,11 +1,12 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
+	"time"
 
 	"msssd/api"
 )
@@ -17,47 +18,62 @@ var (
 
 // carryOut tells the node of a confirmed decision, and returns what came of it in words.
 func (p *page) carryOut(ctx context.Context, d decision) ([]string, error) {
-	decide, done := p.node.Approve, "You approved "
-	switch d.Action {
-	case veto, lift:
+	switch {
+	case d.Action == veto || d.Action == lift:
 		return p.veto(ctx, api.VetoRequest{ID: d.Rounds[0], Lift: d.Action == lift})
-	case deny:
-		decide, done = p.node.Deny, "You denied "
-	}
-	if len(d.Rounds) == 1 {
+	case d.Action == end:
+		_, err := p.node.EndStanding(ctx, api.RoundRef{ID: d.Rounds[0]})
+		return []string{"You ended the standing approval. Requests need you again."}, err
+	case d.Proposal != "" && len(d.Rounds) == 1:
+		decide := p.node.Approve
+		if d.Action == deny {
+			decide = p.node.Deny
+		}
 		_, err := decide(ctx, api.RoundRef{ID: d.Rounds[0], Proposal: d.Proposal, Consent: d.Consent})
-		return []string{done + "the request."}, err
+		return []string{d.Action.done() + "the request."}, err
 	}
+	return p.decideAll(ctx, d)
+}
 
-	requests, err := p.node.Requests(ctx, local)
+func (a action) done() string {
+	if a == deny {
+		return "You denied "
+	}
+	return "You approved "
+}
+
+// decideAll decides in one step those of the rounds that still wait.
+func (p *page) decideAll(ctx context.Context, d decision) ([]string, error) {
+	ids := d.Rounds
+	if len(ids) > 1 {
+		requests, err := p.node.Requests(ctx, local)
+		if err != nil {
+			return nil, err
+		}
+		waiting := map[string]api.Request{}
+		for _, r := range requests {
+			waiting[r.ID] = r
+		}
+		if slices.ContainsFunc(ids, func(id string) bool { return waiting[id].Proposal != nil }) {
+			return nil, errNotAlone
+		}
+		// One round that has ended or been decided meanwhile would fail them all.
+		ids = slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !describeRound(waiting[id], time.Now()).CanApprove })
+		if len(ids) == 0 {
+			return nil, errOver
+		}
+	}
+	decided, err := p.node.Decide(ctx, d.terms.of(api.DecideRequest{IDs: ids, Action: string(d.Action)}))
 	if err != nil {
 		return nil, err
 	}
-	waiting := map[string]api.Request{}
-	for _, r := range requests {
-		waiting[r.ID] = r
+	notes := []string{d.Action.done() + "the request."}
+	if len(d.Rounds) > 1 {
+		notes[0] = d.Action.done() + count(len(ids), "request", "requests") + "."
 	}
-	if slices.ContainsFunc(d.Rounds, func(id string) bool { return waiting[id].Proposal != nil }) {
-		return nil, errNotAlone
-	}
-	var decided int
-	var firstFailure error
-	for _, id := range d.Rounds {
-		// The node would sync with all members for each round that it does not know.
-		var err error = errOver
-		if _, waits := waiting[id]; waits {
-			_, err = decide(ctx, api.RoundRef{ID: id})
-		}
-		if firstFailure = cmp.Or(firstFailure, err); err == nil {
-			decided++
-		}
-	}
-	if decided == 0 {
-		return nil, firstFailure
-	}
-	notes := []string{done + count(decided, "request", "requests") + "."}
-	if firstFailure != nil {
-		notes = append(notes, fmt.Sprintf("%d of the %d could not be decided. The first: %s", len(d.Rounds)-decided, len(d.Rounds), forOperator(firstFailure)))
+	notes[0] = strings.Join(append(notes, termNotes(d.terms, decided)...), " ")
+	if gone := len(d.Rounds) - len(ids); gone > 0 {
+		notes = append(notes, fmt.Sprintf("Of the %d, %s no longer waiting for you.", len(d.Rounds), count(gone, "was", "were")))
 	}
 	return notes, nil
 }

@@ -21,6 +21,7 @@ const (
 	deny    action = "deny"
 	veto    action = "veto"
 	lift    action = "lift"
+	end     action = "end" // a standing approval
 )
 
 // A decision is what one press of a button does. A challenge is bound to all of it.
@@ -30,6 +31,7 @@ type decision struct {
 	// Proposal and Consent are those that were shown.
 	Proposal string       `json:"proposal,omitempty"`
 	Consent  *api.Consent `json:"consent,omitempty"`
+	terms
 }
 
 // submission is the body of both steps of a decision.
@@ -59,10 +61,13 @@ func isRoundID(id string) bool { return len(id) == 64 && strings.Trim(id, "01234
 
 func (d decision) wellFormed() bool {
 	whole := !slices.ContainsFunc(d.Rounds, func(id string) bool { return !isRoundID(id) })
+	if d.terms != (terms{}) && (d.Action != approve || d.Proposal != "" || !d.terms.wellFormed()) {
+		return false
+	}
 	switch d.Action {
 	case approve, deny:
 		return whole && len(d.Rounds) > 0 && len(d.Rounds) <= largestBatch
-	case veto, lift:
+	case veto, lift, end:
 		return whole && len(d.Rounds) == 1
 	}
 	return false

@@ -20,9 +20,13 @@ type Node interface {
 	Safes(context.Context, api.Query) ([]api.Safe, error)
 	Drill(context.Context, api.DrillRequest) ([]api.Drill, error)
 	Audit(context.Context, api.AuditQuery) (api.AuditPage, error)
+	GroupAudit(context.Context, api.GroupAuditQuery) (api.GroupAuditPage, error)
+	Standing(context.Context, api.None) ([]api.Standing, error)
 
 	Approve(context.Context, api.RoundRef) (api.Request, error)
 	Deny(context.Context, api.RoundRef) (api.Request, error)
+	Decide(context.Context, api.DecideRequest) (api.Decided, error)
+	EndStanding(context.Context, api.RoundRef) (api.Standing, error)
 	Veto(context.Context, api.VetoRequest) (api.Veto, error)
 }
 

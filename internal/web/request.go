@@ -20,6 +20,7 @@ type requestBody struct {
 	CanVeto  bool
 	Siblings int // other requests of the same key that need the operator
 	Decision decision
+	Options  *approvalOptions // nil for a proposal
 }
 
 func (p *page) request(ctx context.Context, r *http.Request, o overview) (screen, error) {
@@ -63,6 +64,7 @@ func (p *page) request(ctx context.Context, r *http.Request, o overview) (screen
 		// Nobody endorses here what cannot be shown, or what may split the group.
 		body.CanApprove = body.CanApprove && (proposal.Safe != nil || proposal.Council != nil && proposal.Council.Rival == "")
 	} else {
+		body.Options = optionsFor(o, body.round)
 		for _, other := range o.requests {
 			if other.RequesterID == body.RequesterID && other.ID != id && other.Proposal == nil && other.WaitsFor == "operator" {
 				body.Siblings++
@@ -86,25 +88,4 @@ func (r round) ownSeat() label {
 		return label{bad, "Denied"}
 	}
 	return label{quiet, "No answer"}
-}
-
-type overBody struct {
-	ID      string
-	Past    *pastRound // nil if this member knows nothing of it
-	OwnVeto *api.Veto
-}
-
-// over shows a round that no longer waits, as when a notification is opened late.
-func (p *page) over(ctx context.Context, id string, o overview) (screen, error) {
-	body := overBody{ID: id}
-	past, err := p.pastRounds(ctx, api.AuditQuery{}, o, func(round string) bool { return round == id })
-	if len(past) > 0 {
-		body.Past = past[0]
-	}
-	for _, v := range o.vetoes {
-		if v.Round == id && v.Author == o.status.Name {
-			body.OwnVeto = &v
-		}
-	}
-	return screen{Template: "over", Title: "Request " + api.ShortID(id), Tab: "inbox", Body: body}, err
 }

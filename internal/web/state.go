@@ -37,6 +37,9 @@ func describeRound(r api.Request, now time.Time) round {
 		part = "your endorsement"
 	}
 	switch {
+	case r.State == "released" && len(r.Keepers) > 0:
+		d.CanDeny = false
+		say(good, "Handed over", "Your part of the key was left with "+spokenList(r.Keepers)+", for the requester to collect. You cannot take it back.")
 	case r.State == "released":
 		d.CanDeny = false
 		say(good, "Handed over", "The requester has been given "+part+". That cannot be taken back.")
@@ -63,6 +66,9 @@ func describeRound(r api.Request, now time.Time) round {
 		say(quiet, "Waits for others", "You have no part in this one. It waits for other members.")
 	default:
 		say(quiet, "On hold", "This member cannot answer yet. The Group page may say why.")
+	}
+	if r.Leave && len(r.Keepers) == 0 && (r.State == "approved" || r.State == "released") {
+		d.Explanation += " " + leaveNote(r)
 	}
 	return d
 }

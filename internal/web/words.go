@@ -51,7 +51,8 @@ func spokenName(name string) string {
 func spokenEvent(event string) string {
 	return cmp.Or(map[string]string{
 		"requested": "Asked", "approved": "Approved", "denied": "Denied", "refused": "Refused", "vetoed": "Vetoed",
-		"lifted": "Veto lifted", "released": "Handed over", "cancelled": "Closed",
+		"lifted": "Veto lifted", "released": "Handed over", "cancelled": "Closed", "left": "Left with the others",
+		"delivered": "Passed on a part", "withheld": "Held back a part", "withdrawn": "Standing approval ended",
 	}[event], event)
 }
 

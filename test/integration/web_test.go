@@ -38,6 +38,8 @@ func TestThePageInABrowser(t *testing.T) {
 	v.deniesAFileFullOfMarkup()
 	v.vetoesAndLifts()
 	v.approvesExactlyTheBatchShown()
+	v.letsAnApprovalStandAndEndsIt()
+	v.leavesTheAnswer()
 	v.endorsesASafesNewTerms()
 	v.endorsesASuccession()
 	v.looksBack()
@@ -170,6 +172,42 @@ func (v visit) approvesExactlyTheBatchShown() {
 	v.pending(v.M(1), "prod/late", 1)
 }
 
+func (v visit) letsAnApprovalStandAndEndsIt() {
+	v.Dealer.Deal("a token", "signing --threshold 2 --allow deploy")
+	first := v.requester.Start("recover signing --reason", "Release 4.2")
+	id := v.pending(v.M(1), "signing", 1)[0].ID
+	v.open(v.url + "/request/" + id)
+	v.press("Approve with options", "later requests")
+	must(v.browser, chromedp.SendKeys(chromedp.CSS("[name=hours]"), "For 8"))
+	v.shows("At most this many times")
+	must(v.browser, chromedp.SendKeys(chromedp.CSS("[name=uses]"), "3"))
+	v.inspect("request-options")
+	v.press("Approve", "approved for 8 hours")
+	v.pending(v.M(2), "signing", 1)
+	v.M(2).Do("approve --for 1h", id)
+	first.Prints("a token")
+	v.requester.Run("recover signing").Prints("a token")
+
+	v.press("History", "Your standing approvals", "after 2 more uses", "Used 1 time")
+	v.inspect("history-standing")
+	v.press("End it now", "You ended the standing approval.")
+	v.hides("Your standing approvals")
+	v.audited("withdrawn", "signing", 1)
+	v.M(1).Run("standing --json").Prints("[]\n")
+}
+
+func (v visit) leavesTheAnswer() {
+	v.Dealer.Deal("x", "archive --threshold 2 --allow deploy")
+	v.requester.Run("recover archive --timeout 1s").Exits(3)
+	v.open(v.url + "/request/" + v.pending(v.M(1), "archive", 1)[0].ID)
+	v.press("Approve with options", "may be off")
+	must(v.browser, chromedp.SendKeys(chromedp.CSS("[name=leave]"), " "))
+	v.press("Approve", "so this member can be off", "was left with")
+	v.inspect("request-left")
+	v.M(2).Do("approve", v.pending(v.M(2), "archive", 1)[0].ID)
+	v.requester.Run("recover archive").Prints("x")
+}
+
 func (v visit) endorsesASafesNewTerms() {
 	change := v.Dealer.Start("dealer safe change contracts --delay 1h --quorum", "2 of (m1, m2, m3)")
 	request := v.pending(v.M(2), "contracts", 1)[0]
@@ -208,7 +246,8 @@ func (v visit) succeeds(p *rig.Process) {
 }
 
 func (v visit) looksBack() {
-	v.press("History", "SEC-412", "You denied", `passkey "legal phone"`)
+	v.press("History", "SEC-412", "Opened", "Parts given by m1 and m2", "Not opened", "Denied by m1")
+	v.press("Asked", `passkey "legal phone"`)
 	v.inspect("history")
 	v.press("Filter", "Who asked")
 	must(v.browser, chromedp.SendKeys(chromedp.CSS("[name=what]"), "root-ca\r"))
@@ -221,6 +260,8 @@ func (v visit) looksBack() {
 	v.inspect("history-empty")
 
 	v.Testnet("stop m4")
+	v.open(v.url+"/history", "The records of m4 could not be read", "Not known")
+	v.inspect("history-missing")
 	v.press("Group", "Not reachable", "any 2 of 4 members", "1 to spare", "2 of (m1, m2, m3)", "The council")
 	v.inspect("group")
 }

@@ -59,6 +59,9 @@ const actions = {
   async decide(form) {
     const decision = { ...JSON.parse(form.dataset.decision), action: form.querySelector("button").value };
     if (form.dataset.round) decision.rounds = [form.dataset.round];
+    const { leave, hours, uses } = form.elements;
+    if (leave?.checked) decision.leave = true;
+    if (Number(hours?.value)) Object.assign(decision, { hours: Number(hours.value), uses: Number(uses.value) });
     const options = await post("/decide/begin", { decision });
     const { notes } = await post("/decide", { decision, credential: options ? await usePasskey("get", options) : undefined });
     // Staying would put a button for later requests where the finger still is.
@@ -115,6 +118,11 @@ function showTimes() {
   }
 }
 
+// A term that is out of sight must not count.
+document.addEventListener("toggle", ({ target }) => {
+  if (target.matches(".options:not([open])")) target.closest("form").reset();
+}, true);
+
 // Keeping up to date
 
 let drawn = main.innerHTML; // as the server wrote it
@@ -137,7 +145,8 @@ async function refresh(decided) {
   // What a button decides never changes unless the operator asks to see it.
   const held = !decided && Boolean(fresh.dataset.offer) && fresh.dataset.offer !== main.dataset.offer;
   byID("changed").hidden = !held;
-  if (!held && fresh.innerHTML !== drawn) draw(fresh);
+  const choosing = !decided && fresh.dataset.offer && main.querySelector(".options[open]");
+  if (!held && !choosing && fresh.innerHTML !== drawn) draw(fresh);
 }
 
 function draw(fresh) {
