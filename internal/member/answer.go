@@ -22,7 +22,10 @@ func newRoom() *work.Lottery { return work.NewLottery(2 * runtime.GOMAXPROCS(0))
 // the requester has seen, it waits a while for another.
 func (m *Member) Answer(ctx context.Context, request *round.Request, seen *round.Status) (*round.Answer, error) {
 	giveUp := time.Now().Add(holdFor)
-	for {
+	if seen != nil {
+		defer m.holders.Join()()
+	}
+	for first := true; ; first = false {
 		v, wait := m.state.View(), time.Until(giveUp)
 		d, answer, err := m.answerOnce(ctx, request, func(s round.Status) bool {
 			return seen == nil || s != *seen || s.Kind != round.Pending || wait <= 0
@@ -32,6 +35,10 @@ func (m *Member) Answer(ctx context.Context, request *round.Request, seen *round
 		}
 		if d.Status.Why == round.Delay {
 			wait = min(wait, time.Until(time.Unix(d.Status.Until, 0)))
+		}
+		if rest := min(wait, m.holders.Rest()); !first && rest > 0 {
+			work.Pause(ctx, rest)
+			wait -= rest
 		}
 		select {
 		case <-v.Outdated():

@@ -26,9 +26,11 @@ import (
 // Its lock guards the opened shares. Under it, it only reads a record, so the
 // state's listeners may take it.
 type Member struct {
-	env     *part.Env
-	state   *state.State
-	peers   *peering.Peers
+	env   *part.Env
+	state *state.State
+	peers *peering.Peers
+	// holders are the calls that wait for another answer.
+	holders work.Crowd
 	room    *work.Lottery
 	courier Courier
 

@@ -222,6 +222,8 @@ func (c *collection) run(ctx context.Context) error {
 	}
 	slow := time.NewTimer(slowAfter)
 	defer slow.Stop()
+	defer q.collecting.Join()()
+	var rested <-chan time.Time // nil unless it rests
 	for {
 		v := q.state.View()
 		over, err := c.judge(v)
@@ -238,6 +240,10 @@ func (c *collection) run(ctx context.Context) error {
 		if !c.kept {
 			decided = c.race.decided
 		}
+		changed := v.Outdated()
+		if rested != nil {
+			changed = nil
+		}
 		select {
 		case report := <-reports:
 			if err := c.take(ctx, report); err != nil {
@@ -247,7 +253,12 @@ func (c *collection) run(ctx context.Context) error {
 			if err := c.share(ctx); err != nil {
 				return err
 			}
-		case <-v.Outdated():
+		case <-changed:
+			if rest := q.collecting.Rest(); rest > 0 {
+				rested = time.After(rest)
+			}
+		case <-rested:
+			rested = nil
 		case <-slow.C:
 			c.slow = true
 			switch { // a member may have moved, which only the others can tell

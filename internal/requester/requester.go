@@ -18,6 +18,7 @@ import (
 	"msssd/internal/part"
 	"msssd/internal/peering"
 	"msssd/internal/state"
+	"msssd/internal/work"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -37,13 +38,14 @@ type OwnMember interface {
 // Its lock guards the kept rounds. Under it, it writes reply keys, changes the
 // ledger and gossips, but never waits for a peer or calls the OwnMember.
 type Requester struct {
-	env       *part.Env
-	state     *state.State
-	peers     *peering.Peers
-	member    OwnMember
-	replyKeys ownfiles.Files
-	held      holds
-	lookouts  lookouts
+	env        *part.Env
+	state      *state.State
+	peers      *peering.Peers
+	member     OwnMember
+	replyKeys  ownfiles.Files
+	held       holds
+	collecting work.Crowd
+	lookouts   lookouts
 
 	mu sync.Mutex
 	// kept are the rounds that outlive the command which began them.
