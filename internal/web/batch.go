@@ -54,7 +54,7 @@ func (p *page) batch(_ context.Context, r *http.Request, o overview) (screen, er
 			body.Expires = d.Expires
 		}
 	}
-	body.Options = optionsFor(o, yours...)
+	body.Options = optionsFor(o, body.Decision, yours...)
 	body.Yours, body.Others = batchParts(yours), batchParts(others)
 	shown := screen{Template: "batch", Title: "Requests", Tab: "inbox", Live: true, Body: body}
 	if body.Count > 0 {

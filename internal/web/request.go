@@ -64,7 +64,7 @@ func (p *page) request(ctx context.Context, r *http.Request, o overview) (screen
 		// Nobody endorses here what cannot be shown, or what may split the group.
 		body.CanApprove = body.CanApprove && (proposal.Safe != nil || proposal.Council != nil && proposal.Council.Rival == "")
 	} else {
-		body.Options = optionsFor(o, body.round)
+		body.Options = optionsFor(o, body.Decision, body.round)
 		for _, other := range o.requests {
 			if other.RequesterID == body.RequesterID && other.ID != id && other.Proposal == nil && other.WaitsFor == "operator" {
 				body.Siblings++

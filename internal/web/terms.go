@@ -26,17 +26,19 @@ func (t terms) of(request api.DecideRequest) api.DecideRequest {
 
 // approvalOptions says which terms a screen offers.
 type approvalOptions struct {
+	Decision  decision
 	Requester string
 	CanStand  bool
 	// Files says that a safe is among the rounds, for which uses must be given.
 	Files bool
 }
 
-func optionsFor(o overview, rounds ...round) *approvalOptions {
+func optionsFor(o overview, d decision, rounds ...round) *approvalOptions {
 	if len(rounds) == 0 {
 		return nil
 	}
 	return &approvalOptions{
+		Decision:  d,
 		Requester: rounds[0].Requester,
 		CanStand:  o.status.PID != 0,
 		Files:     slices.ContainsFunc(rounds, func(r round) bool { return r.File != "" }),

@@ -118,11 +118,6 @@ function showTimes() {
   }
 }
 
-// A term that is out of sight must not count.
-document.addEventListener("toggle", ({ target }) => {
-  if (target.matches(".options:not([open])")) target.closest("form").reset();
-}, true);
-
 // Keeping up to date
 
 let drawn = main.innerHTML; // as the server wrote it
