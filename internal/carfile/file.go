@@ -70,6 +70,9 @@ func rereadable(r io.Reader) io.ReaderAt {
 	switch r := r.(type) {
 	case *bytes.Reader:
 		return io.NewSectionReader(r, r.Size()-int64(r.Len()), MaxStreamed)
+	case *io.SectionReader:
+		start, _ := r.Seek(0, io.SeekCurrent) // which cannot fail
+		return io.NewSectionReader(r, start, MaxStreamed)
 	case *os.File:
 		info, err := r.Stat()
 		if err != nil || !info.Mode().IsRegular() {

@@ -76,7 +76,7 @@ func (a *app) importCommand() *cobra.Command {
 		Example: "  msssd board import group.car",
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			board, done, err := a.boardStream(cmd.Context(), args[0])
+			board, done, err := a.openBoard(cmd.Context(), args[0])
 			if err != nil {
 				return err
 			}

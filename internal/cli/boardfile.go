@@ -60,8 +60,10 @@ func writePlanned(ctx context.Context, node *client.Client, plan api.ExportPlan,
 	})
 }
 
-// importBoard hands a board file to the node as it is read.
-func (a *app) importBoard(ctx context.Context, file api.Upload) (api.Imported, error) {
+// importBoard takes a file that has arrived whole. A pipe could be fed by the
+// command that has the home, and that one waits for this call before it ends.
+func (a *app) importBoard(ctx context.Context, whole *carfile.File) (api.Imported, error) {
+	file := api.Upload{Name: whole.Name, Data: whole.Reader()}
 	node, err := a.client(ctx)
 	if err != nil {
 		return api.Imported{}, err

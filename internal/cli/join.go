@@ -131,7 +131,7 @@ func accept(ctx context.Context, h home.Home, invitation *node.Invitation, resto
 func (a *app) rejoin(cmd *cobra.Command, h home.Home, invitation *node.Invitation, board *carfile.File) error {
 	lock, err := h.TryLock()
 	if errors.Is(err, home.ErrLocked) {
-		_, err = a.importBoard(cmd.Context(), api.Upload{Name: board.Name, Data: board.Reader()})
+		_, err = a.importBoard(cmd.Context(), board)
 		return err
 	} else if err != nil {
 		return err
