@@ -90,6 +90,9 @@ func (c *call[In, Out]) post(ctx context.Context, conn *net.UnixConn) (out Out, 
 	if out, err = readLines(ctx, response.Body, c.update); len(unread) > 0 {
 		err = <-unread
 	}
+	if failure, ok := errors.AsType[*api.Error](err); ok && response.StatusCode == http.StatusNotFound {
+		failure.Reason = reason.NoSuchRoute // which the first release says only by the status
+	}
 	return out, err
 }
 
