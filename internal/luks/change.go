@@ -49,8 +49,8 @@ func (d *Disk) change(ctx context.Context, g Group, by Authority, work func(*cha
 	if err := c.reread(ctx); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(slices.Collect(maps.Values(d.header.Slots)), func(s keyslot) bool { return s.Type == "reencrypt" }) {
-		return fault.Input.Errorf("%s is being reencrypted; let `cryptsetup reencrypt` finish first", d.tool.device)
+	if err := d.checkSettled(); err != nil {
+		return err
 	}
 	return work(c)
 }

@@ -8,6 +8,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -33,6 +35,10 @@ func Open(ctx context.Context, device string, explain func(error) string) (d *Di
 	d = &Disk{explain: explain}
 	if d.tool.device, err = filepath.Abs(device); err != nil {
 		return nil, err
+	}
+	// cryptsetup would wait for ever on a pipe.
+	if info, err := os.Stat(device); err == nil && !info.Mode().IsRegular() && info.Mode().Type() != fs.ModeDevice {
+		return nil, fault.Input.Errorf("%s is neither a block device nor an image file", d.tool.device)
 	}
 	if d.tool.program, err = findCryptsetup(); err != nil {
 		return nil, err
@@ -169,11 +175,21 @@ func (d *Disk) keyOf(ctx context.Context, g Group, b binding, request api.Unwrap
 		return nil, d.inSlot(b.slot, err)
 	}
 	if opens, err := d.tool.opens(ctx, b.slot, key); err != nil {
-		return nil, err
+		return nil, errors.Join(err, d.checkSettled())
 	} else if !opens {
 		return nil, d.inSlot(b.slot, fault.Unverified.Because(reason.DamagedToken, d.fields(), "the key in its token does not open it"))
 	}
 	return key, nil
+}
+
+// checkSettled refuses a disk that has two volume keys.
+func (d *Disk) checkSettled() error {
+	for _, slot := range d.header.Slots {
+		if slot.Type == "reencrypt" {
+			return fault.Input.Errorf("%s is being reencrypted; let `cryptsetup reencrypt` finish first", d.tool.device)
+		}
+	}
+	return nil
 }
 
 func (d *Disk) fields() api.Fields { return api.Fields{Path: d.tool.device} }

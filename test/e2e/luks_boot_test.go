@@ -37,7 +37,7 @@ func in1970(t *testing.T) string {
 	const from1885To1970 = 2682288000 // seconds
 	constant := binary.LittleEndian.AppendUint32(nil, from1885To1970)
 	equal(t, "the constant's count in time.Now", bytes.Count(code, constant), 1)
-	binary.LittleEndian.PutUint32(code[bytes.Index(code, constant):], uint32(from1885To1970-time.Now().Unix()))
+	copy(code, bytes.Replace(code, constant, binary.LittleEndian.AppendUint32(nil, uint32(from1885To1970-time.Now().Unix())), 1))
 	program := filepath.Join(t.TempDir(), "msssd")
 	rig.Check(t, os.WriteFile(program, image, 0o700))
 	return program
