@@ -33,6 +33,9 @@ func (d *decision) decideAll() error {
 	if d.approves() {
 		open, verb = awaitsOperator, "Approve"
 	}
+	if d.request.Leave {
+		open = leavable
+	}
 	requests = those(requests, func(r api.Request) bool { return r.RequesterID == key && open(r) })
 	for _, r := range those(requests, func(r api.Request) bool { return r.Proposal != nil }) {
 		d.notef("Request %s is left out, since a proposal is always decided alone: msssd %s %[1]s", api.ShortID(r.ID), d.request.Action)

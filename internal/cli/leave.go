@@ -31,7 +31,7 @@ func (d *decision) printLeft(rounds []api.Request) {
 	if delayed := those(unkept, func(r api.Request) bool { return r.WaitsFor == "delay" }); len(delayed) > 0 {
 		last := slices.MaxFunc(delayed, func(x, y api.Request) int { return x.ReleaseAt.Compare(y.ReleaseAt) })
 		d.sayf("Nobody keeps %s yet. This machine must be on once after %s,", answers(len(delayed)), clock(last.ReleaseAt))
-		d.sayf("with the daemon running or to repeat this command.")
+		d.sayf("with its daemon running. With no daemon, approve with --leave again then.")
 	}
 	if other := those(unkept, func(r api.Request) bool { return r.WaitsFor != "delay" }); len(other) > 0 {
 		d.sayf("Nobody keeps %s yet.", answers(len(other)))
@@ -39,6 +39,11 @@ func (d *decision) printLeft(rounds []api.Request) {
 	if len(rounds) > 0 && len(unkept) == 0 {
 		d.sayf("This machine can now be switched off. It is too late to deny.")
 	}
+}
+
+// leavable includes what is approved already, as long as nobody keeps the answer.
+func leavable(r api.Request) bool {
+	return awaitsOperator(r) || len(r.Keepers) == 0 && r.Proposal == nil && (r.State == "approved" || r.State == "released")
 }
 
 // leaving words, for a list of requests, where this member's answer is.

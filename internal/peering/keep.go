@@ -91,6 +91,16 @@ func (p *Peers) StrandedAt(ctx context.Context, member board.Node) ([]round.Parc
 	return send2[[]round.Parcel](ctx, p, keyOf(member), wire.Call2{Stranded: &wire.Stranded{}})
 }
 
+// Announce hands a waiting request to a member. It fails only if the member is out of reach.
+func (p *Peers) Announce(ctx context.Context, member board.Node, request *round.Request) error {
+	x, done := p.exchangeWith(ctx, keyOf(member), CommandStall)
+	defer done()
+	if err := x.pushAll([]round.Notice{request}); !isRefusal(err) {
+		return err
+	}
+	return nil
+}
+
 // SyncOne syncs with one member, as a command does.
 func (p *Peers) SyncOne(ctx context.Context, member board.Node) error {
 	return p.SyncWith(ctx, keyOf(member), Patience{Hello: p.DialPatience(1), Stall: CommandStall, inRound: true})

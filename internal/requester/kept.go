@@ -143,6 +143,7 @@ func (c *collection) askKeepers(ctx context.Context, reports chan<- memberReport
 func (c *collection) keepCollecting(ctx context.Context, keeper board.Node, reports chan<- memberReport) {
 	l, done := c.q.watch(keeper)
 	defer done()
+	c.announce(ctx, keeper, l)
 	var collected uint64
 	var told round.Status
 	for {
@@ -176,6 +177,20 @@ func (c *collection) keepCollecting(ctx context.Context, keeper board.Node, repo
 			collected = offered
 		}
 		if !work.Pause(ctx, wait) {
+			return
+		}
+	}
+}
+
+// announce tells a member that is no holder of the round, so that it can tell the holders
+// who are off. Nobody asks it for a shadow, and only a daemon with a board gossips.
+func (c *collection) announce(ctx context.Context, keeper board.Node, l *lookout) {
+	if q := c.q; c.quorum.Index(keeper.ID()) != 0 || keeper.ID() == q.env.ID() || q.env.Daemon && !q.state.View().Slim() {
+		return
+	}
+	for l.turns.Enter(ctx) == nil {
+		err := c.q.peers.Announce(ctx, keeper, c.request)
+		if l.turns.Leave(); err == nil || !work.Pause(ctx, lastRetry) {
 			return
 		}
 	}

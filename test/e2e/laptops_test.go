@@ -107,9 +107,34 @@ func TestARevocationStopsTheDelivery(t *testing.T) {
 	equal(t, "rounds named", len(change.HandedOver), 1)
 	named := change.HandedOver[0]
 	equal(t, "the round named", named, api.HandedOver{Round: id + named.Round[len(id):], Stage: "root-ca", Requester: "ci", Authors: []string{"m2", "m3", "m4"}, Keepers: []string{"m1"}})
-	if warning := rig.Line(strings.Join(change.Warnings, "\n"), "already handed over", id, "from m2, m3, m4"); warning == "" {
+	if rig.Line(strings.Join(change.Warnings, "\n")+"\n", "already handed over", id, "from m2, m3, m4") == "" {
 		t.Errorf("the warnings are %q", change.Warnings)
 	}
 	fails(t, s.requester.Run("recover root-ca"), refused, "root-ca")
 	s.wantDelivered(t, 0)
+}
+
+// The keeper is no holder, and the requester neither syncs nor gossips.
+func TestASlimClientUnsealsFromAnswersThatWaited(t *testing.T) {
+	t.Parallel()
+	g := rig.Up(t, 3)
+	ci := g.Init("ci")
+	g.Dealer.Do("dealer client add", ci.Card())
+	g.Dealer.Do("dealer safe create prod --allow ci --quorum", "m2 and m3")
+	slim := g.Dealer.Path("slim.car")
+	g.Dealer.Do("board export --slim", slim)
+	ci.Do("join", slim, "--group", g.Dealer.Status().Group)
+	file := g.M(1).Pipe("payroll", "seal --to prod").Exits(0).Stdout
+	g.Testnet("stop m2")
+	g.Testnet("stop m3")
+	harness.Eventually(t, "the request at the keeper", func() bool {
+		fails(t, ci.Pipe(file, "unseal --timeout 1s"), noQuorum, "stays open")
+		return len(requests(g.M(1))) == 1
+	})
+	for _, laptop := range []rig.Node{g.M(2), g.M(3)} {
+		// What was approved without the flag can still be left.
+		laptop.Do("approve --all --requester ci --yes")
+		says(t, laptop.Do("approve --all --requester ci --yes --leave"), "Left this member's answer with m1")
+	}
+	ci.Pipe(file, "unseal").Prints("payroll")
 }
