@@ -127,11 +127,12 @@ func (d *decision) decide(ids []string) (api.Decided, error) {
 func (d *decision) decideOne(id string) (err error) {
 	var r api.Request
 	var ended []api.Standing
-	if d.request.Leave {
+	switch {
+	case d.request.Leave:
 		r, err = call(d.cmd, d.app, (*client.Client).Approve, api.RoundRef{ID: id, Leave: true})
-	} else if d.approves() {
+	case d.approves():
 		r, err = d.approveOrEndorse(d.cmd, id, d.yes, d.force)
-	} else {
+	default:
 		ended, _ = call(d.cmd, d.app, (*client.Client).Standing, api.None{}) // a daemon that lacks it has none
 		r, err = call(d.cmd, d.app, (*client.Client).Deny, api.RoundRef{ID: id})
 		ended = slices.DeleteFunc(ended, func(s api.Standing) bool { return s.RequesterID != r.RequesterID })

@@ -42,9 +42,10 @@ func (s sleepers) wantDelivered(t *testing.T, count int) {
 	t.Helper()
 	var delivered int
 	for _, e := range s.keeper.Audit("") {
-		if e.Event == "delivered" {
+		switch e.Event {
+		case "delivered":
 			delivered++
-		} else if e.Event == "released" {
+		case "released":
 			t.Errorf("the keeper released its own shadow: %+v", e)
 		}
 	}
