@@ -93,10 +93,13 @@ func (o Operations) Acknowledge(_ context.Context, req api.AcknowledgeRequest) (
 	} else if err := w.env.Writable(); err != nil {
 		return api.Witnessed{}, err
 	}
-	id, err := v.Board.IdentifyMember(req.Member)
-	if err != nil {
+	id, err := v.Board.Identify(req.Member)
+	switch {
+	case err != nil:
 		return api.Witnessed{}, fault.Input.Wrap(err)
-	} else if id == w.env.ID() {
+	case v.Board.Role(id) != board.Member:
+		return api.Witnessed{}, fault.Input.Errorf("%s is not a member, so nothing warns of its audit log", v.Board.Mention(id))
+	case id == w.env.ID():
 		return api.Witnessed{}, fault.Input.Errorf("%s is this node, and only its witnesses can acknowledge what they found: run this at the other members", v.Board.Mention(id))
 	}
 	m := w.lock(id)

@@ -151,7 +151,8 @@ func (w *Witness) meet(run, fresh Nonce, now time.Time) {
 	if len(others) < len(w.runs) {
 		w.Record.findTwins(now)
 	}
-	w.runs, w.challenge, w.proven = append(others[max(len(others)-maxRuns, 0):], run), fresh, Head{}
+	others = append(others[max(len(others)-maxRuns, 0):], run)
+	w.runs, w.challenge, w.proven = others, fresh, Head{}
 }
 
 func (w *Witness) from() Head {

@@ -1,11 +1,15 @@
 package e2e
 
 import (
+	"bytes"
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"slices"
 	"strings"
 	"testing"
+
+	"go.etcd.io/bbolt"
 
 	"msssd/api"
 	"msssd/internal/harness"
@@ -59,4 +63,15 @@ func TestGroupRecord(t *testing.T) {
 	says(t, m1.Run("audit --group"), "m3 may have released more than its log shows")
 	says(t, m1.Run("audit acknowledge m3"), "began anew")
 	equal(t, "the warnings", m1.Status().Warnings, []string{})
+
+	g.Testnet("stop m2")
+	db, err := bbolt.Open(g.M(2).Path("rounds.db"), 0o600, nil)
+	rig.Check(t, err)
+	rig.Check(t, errors.Join(db.Update(func(tx *bbolt.Tx) error {
+		key, entry := tx.Bucket([]byte("entries")).Cursor().First()
+		return tx.Bucket([]byte("entries")).Put(key, bytes.ReplaceAll(entry, []byte("=cmd()"), []byte("edited")))
+	}), db.Close()))
+	g.Testnet("start m2")
+	edited := m1.Run("audit --group").Exits(int(api.Unverified), "m2", "damaged")
+	says(t, edited, "unknown for", "reason: =cmd()")
 }
