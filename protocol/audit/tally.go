@@ -49,7 +49,10 @@ func (t *Tally) Add(member int, e *Event) {
 	case round.EventDenied:
 		t.Denied = with(t.Denied, member)
 	case round.EventRefused:
-		t.Refused = with(t.Refused, member)
+		// A call that outlasts its round is refused too, which says nothing of the request.
+		if why := round.Why(e.Detail); why != round.Ended && why != round.Superseded {
+			t.Refused = with(t.Refused, member)
+		}
 	case round.EventCancelled:
 		t.Cancelled = true
 	case round.EventReleased:

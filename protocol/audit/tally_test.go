@@ -3,6 +3,8 @@ package audit
 import (
 	"slices"
 	"testing"
+
+	"msssd/protocol/round"
 )
 
 func TestAVetoNeedsItsAuthorsLogOrTwoOthers(t *testing.T) {
@@ -28,5 +30,15 @@ func TestAVetoWithoutItsRequestDoesNotDisputeTheReason(t *testing.T) {
 	tally.Add(1, &Event{Name: []byte("requested"), Reason: []byte("outage")})
 	if reason, _, disputed := tally.Words(); reason != "outage" || disputed {
 		t.Errorf("the reason is %q, disputed: %v", reason, disputed)
+	}
+}
+
+func TestACallThatOutlastsItsRoundIsNoRefusal(t *testing.T) {
+	var tally Tally
+	for member, why := range []round.Why{round.Ended, round.NotAllowed, round.Superseded} {
+		tally.Add(member, &Event{Name: []byte("refused"), Detail: []byte(why)})
+	}
+	if !slices.Equal(tally.Refused, []int{1}) {
+		t.Errorf("refused by %v", tally.Refused)
 	}
 }
