@@ -18,7 +18,7 @@ import (
 // notifyBy makes a member notify with one of the runbook's scripts.
 func notifyBy(t *testing.T, member rig.Node, name string, args ...string) {
 	t.Helper()
-	_, script, found := strings.Cut(rig.Read(t, "../../docs/break-glass.md"), "# usage: "+name)
+	_, script, found := strings.Cut(rig.Read(t, "../../docs/approving.md"), "# usage: "+name)
 	equal(t, "the runbook has "+name, found, true)
 	script, _, _ = strings.Cut(script, "```")
 	command := fmt.Sprintf(`"env", "no_proxy=*", "sh", %q`, rig.File(t, name, "#"+script))
