@@ -68,13 +68,11 @@ func (q *Requester) ask(ctx context.Context, member board.Node, request *round.R
 	if member.ID() == q.env.ID() {
 		return q.member.Answer(ctx, request, seen)
 	}
-	if seen != nil {
-		if leave := q.held.take(ctx, member.ID()); leave != nil {
-			defer leave()
-		} else {
-			seen = nil
-		}
+	seen, leave, err := q.held.enter(ctx, member.ID(), seen)
+	if err != nil {
+		return nil, err
 	}
+	defer leave()
 	answer, err := q.peers.Ask(ctx, member, request, seen)
 	if err != nil {
 		return nil, err
