@@ -148,7 +148,7 @@ func rootInTrouble(t *testing.T, h hook) {
 		s.boot(t, s.build(h), boot{}).opened()
 	})
 	t.Run("the client is removed", func(t *testing.T) {
-		s.group.follow(t.TempDir(), strings.TrimSpace(recipe(t, "boot.md", "client remove"))+" --yes")
+		s.group.follow(t.TempDir(), recipe(t, "boot.md", "client remove"))
 		before := s.releases(allMembers...)
 		g := s.boot(t, image, boot{})
 		g.shows("still trying")
