@@ -277,3 +277,42 @@ func TestOneMembersWordSpoilsOnlyItsOwnPartOfTheRecord(t *testing.T) {
 		}
 	}
 }
+
+// takesHead has a witness move on from the head of a member's log that it holds to one that the member signs now.
+func (s *site) takesHead(member *site) {
+	from, _ := s.held().Node(member.self.ID())
+	log, held := audit.Log{Group: s.held().Group(), Owner: from.Public}, s.witness.Record(from.ID())
+	event := []byte("one more")
+	next := log.Sign(member.self, held.Signed.Head.Next(event))
+	show := audit.Show{Run: audit.Nonce{1}, Head: next.Head, Restart: held.Restart}
+	show.Echo = must(s.witness.Hear(from, show)).Challenge
+	show.Signature, show.First, show.From, show.Holds, show.Events = next.Signature, held.First, held.Signed.Head, []audit.Head{held.Signed.Head}, [][]byte{event}
+	must(s.witness.Hear(from, show))
+}
+
+func TestAMemberCannotHideAReleaseByOutrunningItsWitnesses(t *testing.T) {
+	t.Parallel()
+	g := startGroup(t, 3)
+	root, liar := g.deal("root", manual(1, "laptop")), g.m(3)
+	g.m(1).hasLogged(root.Group, g.past(0, "requested", root, "hidden")).daemon()
+	liar.hasLogged(root.Group, g.past(0, "released", root, "hidden")).daemon().awaitWitnesses(g.m(1), g.m(2))
+	log := audit.Log{Group: root.Group, Owner: liar.self.Public()}
+
+	// It shows the reader an empty log, once the witnesses have made their claims and before they prove them.
+	readWith := func(reader *site, witnesses ...*site) api.GroupAuditPage {
+		defer liar.servesLog(reader, func(_ audit.Query, r *audit.Report) {
+			if r.Opened != nil {
+				r.Opened.Signed = log.Sign(liar.self, log.Origin())
+				for _, w := range witnesses {
+					w.takesHead(liar)
+				}
+			}
+		})()
+		return reader.groupRecord(api.GroupAuditQuery{})
+	}
+	wantRecord(t, readWith(g.dealer.command(), g.m(1), g.m(2)), "m3", "hidden: null unknown=m3")
+	g.m(2).stop()
+	if page := readWith(g.m(1), g.m(1)); logOf(page, "m3").State != api.LogPartial {
+		t.Errorf("a reader that is the only witness finds %+v", page.Logs)
+	}
+}

@@ -69,17 +69,26 @@ func (g *group) weighLosses(ctx context.Context, m *source, testimonies []testim
 		lose(restart.Time, "its log began anew at %s", audit.Moment(restart.Time, 0).Format(time.RFC3339))
 	}
 	log := audit.Log{Group: g.board.Group(), Owner: m.Public}
+	// A member can make a witness drop the proof of a claim, by showing it a later head meanwhile.
+	var missedBy []string
+	var missedUntil int64
+	ownEyes = false
 	for _, t := range testimonies {
 		lacking := slices.DeleteFunc(slices.Clone(t.claims), func(c audit.Claim) bool { return c.Head == nil || !lacks[*c.Head] })
 		if len(lacking) == 0 {
 			continue
 		}
-		report, _ := g.call(ctx, t.witness, proofPatience, audit.Query{Proofs: new(m.ID())}) // with no proof, the claim does not count
+		missedBy, ownEyes = append(missedBy, t.witness.Name), ownEyes || t.witness.ID() == g.env.ID()
+		report, _ := g.call(ctx, t.witness, proofPatience, audit.Query{Proofs: new(m.ID())}) // with no proof, the claim is only its word
 		for _, claim := range lacking {
+			missedUntil = max(missedUntil, claim.Until)
 			i := slices.IndexFunc(report.Proofs, func(s audit.Signed) bool { return s.Head == *claim.Head })
 			if i >= 0 && log.Verifies(report.Proofs[i]) {
 				lose(claim.Until, "it once signed the head %s, as %s shows, and its log does not hold that", claim.Head, t.witness.Name)
 			}
 		}
+	}
+	if ownEyes || audit.Corroborated(len(missedBy)) {
+		lose(missedUntil, "it showed %s a head that its log does not hold", text.Listed(missedBy))
 	}
 }

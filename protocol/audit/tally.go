@@ -23,6 +23,7 @@ type Tally struct {
 	// Began is the time of the earliest entry.
 	Began time.Time
 
+	firsts        []time.Time // the earliest entry of each of Logged
 	lastRelease   time.Time
 	vetoes, lifts []report
 	words         []words
@@ -42,7 +43,11 @@ func (t *Tally) Add(member int, e *Event) {
 	if t.Began.IsZero() || e.Time.Before(t.Began) {
 		t.Began = e.Time
 	}
-	t.Logged = with(t.Logged, member)
+	if i := slices.Index(t.Logged, member); i < 0 {
+		t.Logged, t.firsts = append(t.Logged, member), append(t.firsts, e.Time)
+	} else if e.Time.Before(t.firsts[i]) {
+		t.firsts[i] = e.Time
+	}
 	switch round.EventKind(e.Name) {
 	case round.EventApproved:
 		t.Approved = with(t.Approved, member)
@@ -131,12 +136,17 @@ func (t *Tally) Words() (reason, note string, disputed bool) {
 	return reason, note, most < len(t.words)
 }
 
-// AsOf is the time up to which releases in other rounds add to this one.
+// AsOf is the time up to which releases in other rounds add to this one. It is
+// not before a second log has the round, so that no one member can turn it back.
 func (t *Tally) AsOf() time.Time {
-	if len(t.Released) > 0 {
+	asOf := t.Began
+	if len(t.firsts) > 1 {
+		asOf = slices.SortedFunc(slices.Values(t.firsts), time.Time.Compare)[1]
+	}
+	if t.lastRelease.After(asOf) {
 		return t.lastRelease
 	}
-	return t.Began
+	return asOf
 }
 
 // Opens says whether the holders who released are a quorum. It returns nil if

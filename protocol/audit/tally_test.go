@@ -3,6 +3,7 @@ package audit
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"msssd/protocol/round"
 )
@@ -40,5 +41,21 @@ func TestACallThatOutlastsItsRoundIsNoRefusal(t *testing.T) {
 	}
 	if !slices.Equal(tally.Refused, []int{1}) {
 		t.Errorf("refused by %v", tally.Refused)
+	}
+}
+
+func TestOneLogCannotTurnBackTheTimeUpToWhichReleasesCount(t *testing.T) {
+	asked := time.Unix(1e9, 0)
+	for _, backdated := range []string{"requested", "released"} {
+		tally := Tally{Names: []string{"ops1", "ops2", "ops3"}}
+		tally.Add(0, &Event{Name: []byte("denied"), Time: asked.Add(time.Minute)})
+		tally.Add(0, &Event{Name: []byte("requested"), Time: asked})
+		for range 2 {
+			tally.Add(1, &Event{Name: []byte(backdated), Time: time.Unix(1, 0)})
+		}
+		tally.Add(2, &Event{Name: []byte("requested"), Time: asked.Add(time.Hour)})
+		if got := tally.AsOf(); !got.Equal(asked) {
+			t.Errorf("with a backdated %q, releases count up to %v", backdated, got)
+		}
 	}
 }
