@@ -135,6 +135,10 @@ func (d *decision) decideOne(id string) (err error) {
 	default:
 		ended, _ = call(d.cmd, d.app, (*client.Client).Standing, api.None{}) // a daemon that lacks it has none
 		r, err = call(d.cmd, d.app, (*client.Client).Deny, api.RoundRef{ID: id})
+		// A standing approval releases at once, so a denial of one of its uses is mostly too late.
+		if err != nil && len(ended) > 0 {
+			d.notef("No standing approval was ended. To see them, and end one: msssd standing")
+		}
 		ended = slices.DeleteFunc(ended, func(s api.Standing) bool { return s.RequesterID != r.RequesterID })
 	}
 	if err != nil {

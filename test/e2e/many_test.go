@@ -111,6 +111,7 @@ func TestStandingApproval(t *testing.T) {
 	says(t, m1.Do("audit --stage prod/db"), "by standing approval "+id+", use 2 of 2")
 
 	id = begin("prod/db", "--for 1h")
+	m1.Run("deny", id).Exits(badInput, "No standing approval was ended", "msssd standing")
 	says(t, m1.Do("standing --end", id), "Ended the standing approval for m2")
 	asking, id := ask(m2, "prod/db")
 	awaitPending(t, m1, id)
