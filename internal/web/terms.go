@@ -48,7 +48,7 @@ func optionsFor(o overview, d decision, rounds ...round) *approvalOptions {
 // termNotes says what came of an approval's terms.
 func termNotes(t terms, decided api.Decided) (notes []string) {
 	if len(decided.Standing) > 0 {
-		notes = append(notes, "Later requests like this are approved for "+spokenSeconds(int64(t.Hours)*3600)+". You can end that under History.")
+		notes = append(notes, "Waiting and later requests like this are approved for "+spokenSeconds(int64(t.Hours)*3600)+". You can end that under History.")
 	}
 	if len(decided.Ended) > 0 {
 		notes = append(notes, "That also ended "+count(len(decided.Ended), "standing approval", "standing approvals")+" for this requester.")

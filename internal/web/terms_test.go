@@ -1,6 +1,7 @@
 package web
 
 import (
+	"context"
 	"net/http"
 	"reflect"
 	"testing"
@@ -55,4 +56,14 @@ func TestTheHistoryNeverCallsADoubtShut(t *testing.T) {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
+}
+
+func (s *notingNode) Standing(context.Context, api.None) ([]api.Standing, error) { return nil, nil }
+
+func (s *notingNode) GroupAudit(context.Context, api.GroupAuditQuery) (api.GroupAuditPage, error) {
+	return api.GroupAuditPage{Rounds: []api.GroupRound{{Round: roundA, Requester: "ops1", Stage: "root-ca", OnlyIn: "ops3"}}}, nil
+}
+
+func TestTheHistorySaysWhenARequestIsOneMembersWord(t *testing.T) {
+	signedIn(t).get("/history").is(http.StatusOK, "Only the record of ops3 has this request.")
 }
