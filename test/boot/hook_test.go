@@ -12,10 +12,10 @@ import (
 	"msssd/test/e2e/rig"
 )
 
-// homeIn returns the size of each file of the home in an image, as cpio lists it.
+// homeIn returns what cpio lists of msssd in the image, and the size of its home.
 func homeIn(t *testing.T, m *machine) (listing string, size int) {
 	t.Helper()
-	listing = m.sh("cpio --quiet -tv </boot/initrd.img-" + m.release + " | grep msssd || true").Exits(0).Stdout
+	listing = m.sh("zcat -f /boot/initrd.img-" + m.release + " | cpio --quiet -tv >listing; grep -q bin/sh listing; grep msssd listing || true").Exits(0).Stdout
 	for line := range strings.Lines(listing) {
 		var mode, links, user, group string
 		var bytes int

@@ -72,10 +72,9 @@ var settings = map[string]string{
 	"/etc/hostname": "guest\n",
 
 	"/etc/systemd/network/lan.network": "[Match]\nType=ether\n[Network]\nAddress=" + guestAddress + "/24\nLinkLocalAddressing=no\nKeepConfiguration=yes\n",
-	// Small and plain images are quicker to build and to unpack.
+	// Small and barely compressed images are quicker to build and to unpack.
 	"/etc/initramfs-tools/conf.d/test": "MODULES=list\nCOMPRESS=gzip\nCOMPRESSLEVEL=1\nRESUME=none\n",
 	"/etc/initramfs-tools/modules":     "virtio_pci\nvirtio_blk\n",
-	"/usr/local/bin/gzip":              "#!/bin/sh\nfor last; do :; done\nexec cat \"$last\"\n",
 	"/etc/dracut.conf.d/test.conf": `compress=cat do_strip=no do_hardlink=no early_microcode=no hostonly=no drivers="virtio_pci virtio_blk"
 omit_dracutmodules+=" i18n terminfo qemu nvdimm virtiofs kernel-modules-extra resume lunmask shutdown "` + "\n",
 

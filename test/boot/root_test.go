@@ -136,6 +136,16 @@ func rootInTrouble(t *testing.T, h hook) {
 		s.group.dealer.Do("dealer refresh --yes")
 		s.boot(t, image, boot{}).opened()
 	})
+	t.Run("a second disk has a detached key", func(t *testing.T) {
+		const uuid = "6d737373-6400-4000-8000-000000000002"
+		s.write("/etc/crypttab", settings["/etc/crypttab"]+"second UUID="+uuid+" none luks,initramfs\n")
+		defer s.write("/etc/crypttab", settings["/etc/crypttab"])
+		s.sh(`truncate -s 20M second
+			cryptsetup luksFormat --batch-mode --uuid ` + uuid + ` --pbkdf pbkdf2 --pbkdf-force-iterations 1000 --key-file passphrase second
+			msssd --home /etc/msssd/boot luks bind second --to disks --key-file passphrase --detached`).Exits(0)
+		g := s.boot(t, s.build(h), boot{kernel: "rd.luks.name=" + uuid + "=second", qemu: []string{"-drive", "if=virtio,format=raw,file=" + s.root + "/root/second"}})
+		g.up().prints("dmsetup table second | cut -d' ' -f3; grep -c 'gave the key' /run/initramfs/msssd.log", "crypt\n2")
+	})
 	t.Run("the members have names", func(t *testing.T) {
 		peers := "[peers]\n"
 		for i, name := range allMembers {
