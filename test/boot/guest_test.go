@@ -148,7 +148,8 @@ func (g *guest) reply() string {
 // up waits until systemd has started the test's shell from the encrypted root.
 func (g *guest) up() *guest {
 	g.t.Helper()
-	for !strings.HasSuffix(g.reply(), "ready") {
+	for ready := false; !ready; {
+		ready = strings.HasSuffix(g.reply(), "ready")
 	}
 	g.t.Logf("up after %.0f s", time.Since(g.started).Seconds())
 	return g

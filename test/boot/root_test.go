@@ -115,8 +115,9 @@ func rootInTrouble(t *testing.T, h hook) {
 		g.opened()
 	})
 	t.Run("the clock is at 1970", func(t *testing.T) {
-		// Left alone, systemd would move such a clock to the day on which it was built.
-		g := s.boot(t, image, boot{qemu: []string{"-rtc", "base=1970-01-01T00:00:01"}, kernel: "systemd.clock_usec=1000000"})
+		// Left alone, systemd would move such a clock to the day on which it was built. The kernel
+		// takes no time that is less than its uptime.
+		g := s.boot(t, image, boot{qemu: []string{"-rtc", "base=1970-01-01T00:00:01"}, kernel: "systemd.clock_usec=3600000000"})
 		g.opened().prints("date -u -r /run/initramfs/msssd.log +%Y", "1970")
 	})
 	t.Run("the address is static", func(t *testing.T) {
@@ -162,7 +163,6 @@ func rootInTrouble(t *testing.T, h hook) {
 		before := s.releases(allMembers...)
 		g := s.boot(t, image, boot{})
 		g.shows("still trying")
-		t.Log(g.shown()[strings.Index(g.shown(), "msssd: no key"):])
 		g.typePassphrase()
 		g.up().tidy().prints("grep -c 'gave the key' /run/initramfs/msssd.log || true", "0")
 		if got := s.releases(allMembers...) - before; got != 0 {
