@@ -231,6 +231,10 @@ func (g *group) herdRows(fleet []machine) error {
 	}
 	var failures []error
 	var mu sync.Mutex
+	before, err := g.processorTime()
+	if err != nil {
+		return err
+	}
 	began := time.Now()
 	work.Each(nodes, func(n *node.Node) error {
 		got, err := n.Unwrap(g.ctx, api.UnwrapRequest{Header: headers[slices.Index(nodes, n)]})
@@ -245,6 +249,11 @@ func (g *group) herdRows(fleet []machine) error {
 		return nil
 	})
 	took := time.Since(began)
+	after, err := g.processorTime()
+	if err != nil {
+		return err
+	}
+	each := func(i int) string { return ms((after[i] - before[i]) / time.Duration(len(fleet))) }
 	var peak int64
 	for _, member := range fleetMembers {
 		status, err := g.status(member)
@@ -257,7 +266,7 @@ func (g *group) herdRows(fleet []machine) error {
 		}
 		peak = max(peak, used)
 	}
-	row(fmt.Sprintf("%d slim clients unseal at once, 3 of 5", len(fleet)), "all done in "+ms(took), "",
+	row(fmt.Sprintf("%d slim clients unseal at once, 3 of 5", len(fleet)), "all done in "+ms(took), fmt.Sprintf("processor time for each: %s at the client, %s at a member", each(0), each(1)),
 		fmt.Sprintf("%d fail; a member takes at most %d MiB", len(failures), peak>>20), "none fails; under 200 MiB")
 	if len(failures) > 0 {
 		return fmt.Errorf("the first that failed: %w", failures[0])
@@ -276,4 +285,25 @@ func (g *group) herdRows(fleet []machine) error {
 	})
 	row("a slim home, five members and a council", fmt.Sprintf("%d KiB", size>>10), "", "", "at most 512 KiB")
 	return err
+}
+
+// processorTime returns what this process has used so far, and the first member.
+func (g *group) processorTime() (used [2]time.Duration, err error) {
+	status, err := g.status("m1")
+	if err != nil {
+		return used, err
+	}
+	for i, pid := range []int{os.Getpid(), status.PID} {
+		stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+		if err != nil {
+			return used, err
+		}
+		var user, system time.Duration // in hundredths of a second
+		fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+		if _, err := fmt.Sscan(fields[11]+" "+fields[12], &user, &system); err != nil {
+			return used, err
+		}
+		used[i] = (user + system) * 10 * time.Millisecond
+	}
+	return used, nil
 }

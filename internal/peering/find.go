@@ -16,18 +16,16 @@ import (
 // maxFindPages bounds what one member can make a client fetch for one want.
 const maxFindPages = 64
 
-// findAt fetches from one member what bears on a want. With a member that does
+// find fetches from one member what bears on a want. With a member that does
 // not know the call, it reads the whole board.
-func (p *Peers) findAt(ctx context.Context, peer p2p.Key, want board.Want, dial time.Duration) error {
-	x, done := p.exchangeAfterDial(ctx, peer, dial)
-	defer done()
+func (x exchange) find(want board.Want) error {
 	var got []board.CID
 	more, err := x.findPage(want, true, &got)
 	if refusal, ok := errors.AsType[*p2p.RemoteError](err); ok && wire.Unknown(refusal.Text) {
-		if p.state.View().Slim() {
+		if x.state.View().Slim() {
 			return x.findInWhole(want)
 		}
-		return p.SyncWith(ctx, peer, Patience{Hello: CommandStall, Stall: CommandStall, inRound: true})
+		return x.syncInstead()
 	}
 	// Members take turns, so that what one has sent is not asked of the next.
 	for page := 0; more; page++ {
@@ -37,10 +35,16 @@ func (p *Peers) findAt(ctx context.Context, peer p2p.Key, want board.Want, dial 
 		more, err = x.inTurn(func(x exchange) (bool, error) { return x.findPage(want, false, &got) })
 	}
 	// A client that has been made a member needs its share, and the board that goes with that.
-	if v := p.state.View(); err == nil && !v.Slim() && v.Board.Role(p.env.ID()) == board.Member {
-		return p.SyncWith(ctx, peer, Patience{Hello: CommandStall, Stall: CommandStall, inRound: true})
+	if v := x.state.View(); err == nil && !v.Slim() && v.Board.Role(x.env.ID()) == board.Member {
+		return x.syncInstead()
 	}
 	return err
+}
+
+// syncInstead has a patience of its own.
+func (x exchange) syncInstead() error {
+	x.hold()
+	return x.SyncWith(x.ctx, x.peer, Patience{Hello: CommandStall, Stall: CommandStall, inRound: true})
 }
 
 // exchangeAfterDial is an exchange that also ends if the peer is not connected in

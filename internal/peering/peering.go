@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"msssd/api"
 	"msssd/internal/part"
 	"msssd/internal/state"
@@ -51,7 +53,7 @@ type Peers struct {
 
 // New starts no host until one is needed.
 func New(env *part.Env, s *state.State) *Peers {
-	return &Peers{env: env, state: s, syncs: syncs{warm: make(chan struct{}), paging: work.NewTurnstile()}}
+	return &Peers{env: env, state: s, syncs: syncs{warm: make(chan struct{}), paging: work.NewTurnstile(), clients: rate.NewLimiter(clientSyncs, clientSyncs)}}
 }
 
 // AnswerWith must be called before the host starts.

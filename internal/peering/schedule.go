@@ -23,6 +23,9 @@ const (
 	// syncDelay lets a command that connected only to ask be gone before a sync
 	// would slow it down, and folds a burst of causes into one sync.
 	syncDelay = 200 * time.Millisecond
+	// clientSyncs is how many syncs a second a daemon begins with clients. Most of
+	// a fleet that boots has hung up before its turn, and a daemon syncs by itself.
+	clientSyncs = 20
 )
 
 // syncs is the state of syncing with each peer.
@@ -32,6 +35,7 @@ type syncs struct {
 	// paging is the turn to pull a page.
 	paging   work.Turnstile
 	caughtUp catchUps
+	clients  *rate.Limiter
 	// warm is closed once a daemon has synced for the first time, or tried to.
 	warm     chan struct{}
 	warmOnce sync.Once
@@ -78,7 +82,11 @@ func (p *Peers) syncSoon(key p2p.Key) {
 		return
 	}
 	p.env.Life.Go(func() {
-		if !work.Pause(p.env.Life.Context(), syncDelay) || peer.background.Enter(p.env.Life.Context()) != nil {
+		delay := syncDelay
+		if isClient(p.state.View().Board, key) {
+			delay += p.syncs.clients.Reserve().Delay()
+		}
+		if !work.Pause(p.env.Life.Context(), delay) || peer.background.Enter(p.env.Life.Context()) != nil {
 			return
 		}
 		defer peer.background.Leave()
@@ -90,6 +98,11 @@ func (p *Peers) syncSoon(key p2p.Key) {
 			p.env.Log.Debug("sync failed", "peer", p.nameOf(key), "error", err.Error())
 		}
 	})
+}
+
+func isClient(b *board.Board, key p2p.Key) bool {
+	node, found := nodeOf(b, key)
+	return found && b.Role(node.ID()) == board.Client
 }
 
 // SyncAll syncs with every member that answers in time, and returns those. It

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"msssd/api"
 	"msssd/crypto/keys"
@@ -76,7 +77,11 @@ func (s *Search) begin(partners []board.Node, again func(*try) bool) (tries []*t
 		t := &try{member: member, done: make(chan struct{})}
 		s.tries[member.ID()] = t
 		s.p.env.Life.Go(func() {
-			t.err = s.p.findAt(s.ctx, keyOf(member), s.want, s.p.DialPatience(len(partners)))
+			// A dial outlasts the patience of those who wait for it. To begin a slow
+			// handshake again would only add to the load of a member that a fleet is calling.
+			x, done := s.p.exchangeWith(s.ctx, keyOf(member), s.p.DialPatience(len(partners))+CommandStall)
+			defer done()
+			t.err = x.find(s.want)
 			if t.void = errors.Is(t.err, errSaysVoid); t.void {
 				t.err = nil
 			}
@@ -90,32 +95,40 @@ func (s *Search) begin(partners []board.Node, again func(*try) bool) (tries []*t
 	return slices.Collect(maps.Values(s.tries)), s.ended
 }
 
-// Await returns the members that have answered, once all have been tried, those
-// of whom the answers tell included. It returns sooner if the board has what the
-// caller needs, and enough have told the end of their chain. It asks again those who failed.
+// Await returns the members that have answered. It waits for all, those of whom
+// the answers tell included, but for one that is not connected only as long as for a dial.
+// Once the board has what the caller needs, it waits only that long for any, and
+// only until enough have told the end of their chain. It asks again those who failed.
 func (s *Search) Await(ctx context.Context, found func(*board.Board) bool) []board.Node {
 	again := func(t *try) bool { return t.err != nil }
-	for {
+	var patience <-chan time.Time
+	for asked, patient := 0, true; ; {
 		before := s.p.state.View()
 		tries, ended := s.begin(before.SyncPartners(), again)
 		again = func(*try) bool { return false }
-		var reached []board.Node
-		running := false
+		if len(tries) > asked {
+			asked, patient, patience = len(tries), true, time.After(s.p.DialPatience(len(tries)))
+		}
+		var reached, running []board.Node
 		for _, t := range tries {
-			if over := t.over(); over && t.err == nil {
+			if !t.over() {
+				running = append(running, t.member)
+			} else if t.err == nil {
 				reached = append(reached, t.member)
-			} else if !over {
-				running = true
 			}
 		}
 		switch v := s.p.state.View(); {
 		case v.Board != before.Board:
 			continue
-		case !running, found(v.Board) && heardEnough(v, reached):
+		case len(running) == 0, !patient && !slices.ContainsFunc(running, s.p.Connected):
+			return reached
+		case found(v.Board) && (heardEnough(v, reached) || !patient && len(reached) > 0):
 			return reached
 		}
 		select {
 		case <-ended:
+		case <-patience:
+			patient = false
 		case <-ctx.Done():
 			return reached
 		}

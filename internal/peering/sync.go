@@ -68,7 +68,9 @@ func (p *Peers) SyncWith(ctx context.Context, peer p2p.Key, wait Patience) error
 		defer p.introduceBeside(ctx, peer, wait.Hello)()
 	}
 	if p.state.View().Slim() { // it follows only the members and the council
-		return p.findAt(ctx, peer, board.Want{}, wait.Hello)
+		x, done := p.exchangeAfterDial(ctx, peer, wait.Hello)
+		defer done()
+		return x.find(board.Want{})
 	}
 	hello, err := p.hello(ctx, peer, wait.Hello)
 	if err != nil {
