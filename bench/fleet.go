@@ -26,6 +26,12 @@ import (
 	"msssd/internal/work"
 )
 
+// A real fleet has a processor for each client. Here all share the members', so they get longer than the default.
+const (
+	defaultTimeout = 30 * time.Second
+	herdTimeout    = 2 * time.Minute
+)
+
 var fleetMembers = []string{"m1", "m2", "m3", "m4", "m5"}
 
 // machine is one client of a fleet.
@@ -229,6 +235,7 @@ func (g *group) herdRows(fleet []machine) error {
 			return err
 		}
 	}
+	var late atomic.Int64
 	var failures []error
 	var mu sync.Mutex
 	before, err := g.processorTime()
@@ -237,7 +244,10 @@ func (g *group) herdRows(fleet []machine) error {
 	}
 	began := time.Now()
 	work.Each(nodes, func(n *node.Node) error {
-		got, err := n.Unwrap(g.ctx, api.UnwrapRequest{Header: headers[slices.Index(nodes, n)]})
+		got, err := n.Unwrap(g.ctx, api.UnwrapRequest{Header: headers[slices.Index(nodes, n)], Timeout: new(herdTimeout)})
+		if time.Since(began) > defaultTimeout {
+			late.Add(1)
+		}
 		if err == nil && !bytes.Equal(got.Key, key) {
 			err = errors.New("a wrong key came back")
 		}
@@ -266,7 +276,7 @@ func (g *group) herdRows(fleet []machine) error {
 		}
 		peak = max(peak, used)
 	}
-	row(fmt.Sprintf("%d slim clients unseal at once, 3 of 5", len(fleet)), "all done in "+ms(took), fmt.Sprintf("processor time for each: %s at the client, %s at a member", each(0), each(1)),
+	row(fmt.Sprintf("%d slim clients unseal at once, 3 of 5", len(fleet)), fmt.Sprintf("all done in %s, and %d after the default timeout", ms(took), late.Load()), fmt.Sprintf("processor time for each: %s at the client, %s at a member", each(0), each(1)),
 		fmt.Sprintf("%d fail; a member takes at most %d MiB", len(failures), peak>>20), "none fails; under 200 MiB")
 	if len(failures) > 0 {
 		return fmt.Errorf("the first that failed: %w", failures[0])

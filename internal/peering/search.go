@@ -18,6 +18,9 @@ import (
 	"msssd/protocol/board"
 )
 
+// searchStall is how long a member has for a page. A fleet that boots can keep it busy for longer than a sync may take.
+const searchStall = 3 * CommandStall
+
 // Search is one command's fetching of the records that it needs, from all the
 // members at once. It asks nobody until it is first used, and lasts as long as
 // its context. It is safe for concurrent use.
@@ -79,7 +82,7 @@ func (s *Search) begin(partners []board.Node, again func(*try) bool) (tries []*t
 		s.p.env.Life.Go(func() {
 			// A dial outlasts the patience of those who wait for it. To begin a slow
 			// handshake again would only add to the load of a member that a fleet is calling.
-			x, done := s.p.exchangeWith(s.ctx, keyOf(member), s.p.DialPatience(len(partners))+CommandStall)
+			x, done := s.p.exchangeWith(s.ctx, keyOf(member), s.p.DialPatience(len(partners))+searchStall)
 			defer done()
 			t.err = x.find(s.want)
 			if t.void = errors.Is(t.err, errSaysVoid); t.void {
