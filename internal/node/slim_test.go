@@ -19,10 +19,10 @@ func (s *site) slimFile() api.File {
 	return api.File{Name: "slim.car", Data: must(s.ExportSlim(s.t.Context(), api.None{})).Data}
 }
 
-// slimClient adds a client that joins from the dealer's slim board.
-func (g *testGroup) slimClient(name string) *site {
+// slimClient adds the client web, which joins from the dealer's slim board.
+func (g *testGroup) slimClient() *site {
 	g.t.Helper()
-	s := newSite(g.t, name)
+	s := newSite(g.t, "web")
 	_, err := g.dealer.AddClient(bounded(g.t), s.cardFile())
 	check(g.t, err)
 	return s.joinBy(g.dealer.slimFile()).command()
@@ -100,7 +100,7 @@ func TestAClientThatReachesNobodyIsNotRefusedByItsOwnBoard(t *testing.T) {
 	_, err := g.dealer.Revoke(bounded(t), api.RevokeRequest{Stages: []string{"revoked"}})
 	check(t, err)
 	g.dealer.carryTo(g.laptop)
-	web := g.slimClient("web")
+	web := g.slimClient()
 	for _, m := range g.members {
 		m.stop()
 	}
@@ -112,7 +112,7 @@ func TestAClientThatReachesNobodyIsNotRefusedByItsOwnBoard(t *testing.T) {
 func TestASlimClientFollowsARefreshUntilItIsRemoved(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 3)
-	web := g.slimClient("web")
+	web := g.slimClient()
 	g.deal("first", automatic(2, "web"))
 	chained := automatic(2, "web")
 	chained.After = new("first")
@@ -149,7 +149,7 @@ func (s *site) sealKeyAt(other *site, c *board.Charter) sealedKey { return other
 func TestASlimClientResumesARoundThatWaits(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 2)
-	web := g.slimClient("web")
+	web := g.slimClient()
 	g.deal("root", manual(2, "web"))
 	first := web.asks("root").approvedBy(g.m(1))
 	id := first.until("m2", "waiting for its operator").ID
@@ -167,7 +167,7 @@ func TestASlimClientResumesARoundThatWaits(t *testing.T) {
 func TestASlimClientHearsOfALiftedVeto(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 2)
-	web := g.slimClient("web")
+	web := g.slimClient()
 	g.deal("root", delayed(manual(2, "web"), time.Hour))
 	first := web.asks("root")
 	id := first.until("m1", "waiting for its operator").ID
@@ -185,7 +185,7 @@ func TestClientsFollowASuccessionPastAThiefsRecords(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 3)
 	g.seatCouncil("2 of (m1, m2, m3)")
-	web := g.slimClient("web")
+	web := g.slimClient()
 	stage := g.deal("token", automatic(2, "web", "laptop"))
 	cut := g.dealer.held().Heads()
 	g.usurp(stage)
@@ -216,7 +216,7 @@ func TestSealingAtASlimNodeRefusesABoardThatLacksWhatItHasSeen(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 2)
 	g.seatCouncil("2 of (m1, m2)")
-	web := g.slimClient("web")
+	web := g.slimClient()
 	g.createSafe("disks", unattended("2 of (m1, m2)", "@owner"))
 	file, key, err := web.sealsTo("disks", "web")
 	check(t, err)
@@ -264,7 +264,7 @@ func TestSealingAtASlimNodeWaitsForConsentToAVoidCharter(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 2)
 	g.seatCouncil("2 of (m1, m2)")
-	web := g.slimClient("web")
+	web := g.slimClient()
 	g.createSafe("prod", attended("2 of (m1, m2)"))
 	cut := g.dealer.held().Heads()
 	change := g.dealer.proposes(attended("1 of (m1, m2)")).endorsedBy(g.members...)
@@ -284,7 +284,7 @@ func TestSealingAtASlimNodeWaitsForConsentToAVoidCharter(t *testing.T) {
 func TestASlimBoardIsOnlyForClientsAndAWholeOneReplacesIt(t *testing.T) {
 	t.Parallel()
 	g := startGroup(t, 1)
-	web := g.slimClient("web")
+	web := g.slimClient()
 	g.deal("token", automatic(1, "web"))
 	slim := web.slimFile()
 	for _, s := range []*site{g.m(1), g.dealer} {

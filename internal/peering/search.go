@@ -15,6 +15,7 @@ import (
 	"msssd/internal/fault"
 	"msssd/internal/reason"
 	"msssd/internal/state"
+	"msssd/internal/wire"
 	"msssd/protocol/board"
 )
 
@@ -56,6 +57,7 @@ func (p *Peers) Search(ctx context.Context, want board.Want) *Search {
 	if !p.state.View().Fetches() {
 		return nil
 	}
+	want.Charters = want.Charters[:min(len(want.Charters), wire.MaxWanted)]
 	return &Search{p: p, ctx: ctx, want: want, tries: map[keys.ID]*try{}, ended: make(chan struct{})}
 }
 

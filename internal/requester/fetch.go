@@ -13,7 +13,6 @@ import (
 	"msssd/internal/reason"
 	"msssd/internal/sealed"
 	"msssd/internal/state"
-	"msssd/internal/wire"
 	"msssd/internal/work"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -37,14 +36,14 @@ func (q *Requester) fetchAndLook(ctx context.Context, opts options, what string,
 	for pause := firstRetry; ; pause = min(2*pause, time.Second) {
 		heard := len(opts.search.Await(fetching, found)) > 0
 		missing, err := look()
+		if missing && !heard && work.Pause(fetching, pause) { // the network may yet come up
+			continue
+		}
 		switch {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
 		case heard || !missing:
 			return err
-		case work.Pause(fetching, pause): // the network may yet come up
-		case ctx.Err() != nil:
-			return context.Cause(ctx)
 		case fault.KindOf(err) == fault.Input && !q.state.View().Slim():
 			return outOfDate(err)
 		default:
@@ -73,7 +72,7 @@ func (q *Requester) fetchStage(ctx context.Context, req api.RecoverRequest, opts
 }
 
 func wantOfFile(stanzas []sealed.Stanza) (w board.Want) {
-	for _, stanza := range stanzas[:min(len(stanzas), wire.MaxWanted)] {
+	for _, stanza := range stanzas {
 		w.Charters = append(w.Charters, stanza.Label.Charter)
 	}
 	return w

@@ -9,7 +9,6 @@ import (
 	"msssd/api"
 	"msssd/internal/peering"
 	"msssd/internal/sealed"
-	"msssd/internal/wire"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )
@@ -39,7 +38,7 @@ func (o Operations) readFor(ctx context.Context, req api.SealRequest) (peering.W
 func (o Operations) inspectFetched(ctx context.Context, header api.Header) ([]api.SealedFile, error) {
 	var want board.Want
 	for _, carried := range header.Stanzas {
-		if stanza, err := sealed.ParseStanza(&age.Stanza{Type: sealed.Name, Args: carried.Args, Body: carried.Body}); err == nil && len(want.Charters) < wire.MaxWanted {
+		if stanza, err := sealed.ParseStanza(&age.Stanza{Type: sealed.Name, Args: carried.Args, Body: carried.Body}); err == nil {
 			want.Charters = append(want.Charters, stanza.Label.Charter)
 		}
 	}
