@@ -5,7 +5,10 @@ package keeper
 
 import (
 	"context"
+	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"msssd/crypto/keys"
 	"msssd/internal/part"
@@ -67,9 +70,31 @@ func (k *Keeper) Offers(ctx context.Context, requester keys.ID, seen func([]roun
 	}
 }
 
-// Deliver gives a requester the answers of some authors, if this node's own checks let it.
-func (k *Keeper) Deliver(request *round.Request, authors []keys.ID) (round.Delivery, error) {
-	return round.Deliver(lent{k}, request, authors)
+// Deliver gives a requester the answers that it wants, where this node's own checks let it.
+// The rounds share one sync, and go side by side so that they share writes too.
+func (k *Keeper) Deliver(wanted []peering.Wanted) ([]round.Delivery, error) {
+	deliveries := make([]round.Delivery, len(wanted))
+	// The sync begins once every round has been judged, so that no delay ends after its start.
+	var judging sync.WaitGroup
+	judging.Add(len(wanted))
+	syncOnce := sync.OnceValue(func() error {
+		judging.Wait()
+		return k.peers.SyncAfresh()
+	})
+	var group errgroup.Group
+	for i, w := range wanted {
+		group.Go(func() (err error) {
+			judged := sync.OnceFunc(judging.Done)
+			defer judged()
+			host := lent{k, func() error {
+				judged()
+				return syncOnce()
+			}}
+			deliveries[i], err = round.Deliver(host, w.Request, w.Authors)
+			return err
+		})
+	}
+	return deliveries, group.Wait()
 }
 
 // Stranded lists the answers that were handed over in open rounds which the board now rules out.
@@ -79,12 +104,15 @@ func (k *Keeper) Stranded() []round.Parcel {
 }
 
 // lent lends the node to round.Deliver.
-type lent struct{ k *Keeper }
+type lent struct {
+	k    *Keeper
+	sync func() error
+}
 
 func (l lent) Member() round.Member                          { return l.k.state.View().Member() }
 func (l lent) Shelf() round.Shelf                            { return l.k.state.View().Shelf }
 func (l lent) Now() time.Time                                { return time.Now() }
-func (l lent) Sync() error                                   { return l.k.peers.SyncAfresh() }
+func (l lent) Sync() error                                   { return l.sync() }
 func (l lent) Ration(r *round.Request, c round.Change) error { return l.k.state.Charge(r, c) }
 func (l lent) LockLedger() (unlock func())                   { return l.k.state.LockLedger() }
 func (l lent) Store(c round.Change) error                    { return l.k.state.Commit(c) }

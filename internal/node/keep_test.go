@@ -191,8 +191,8 @@ func TestARetirementSaysWhomItCouldNotAsk(t *testing.T) {
 	// The stale keeper hears of the removal in its sync before the delivery.
 	request := g.m(3).requestOf(id)
 	delivery := must(g.m(1).command().peers.Handle(bounded(t), g.laptop.peerKey(),
-		wire.Call2{Collect: &wire.Collect{Request: request.Bytes(), Authors: []keys.ID{g.m(2).self.ID()}}}.Encode()))
-	if got := must(wire.DecodeReply2[round.Delivery](delivery)).Body; len(got.Answers) > 0 || got.Status.Why != round.OffRoster {
+		wire.Call2{Collect: &wire.Collect{Rounds: []wire.Wanted{{Request: request.Bytes(), Authors: []keys.ID{g.m(2).self.ID()}}}}}.Encode()))
+	if got := must(wire.DecodeReply2[[]round.Delivery](delivery)).Body[0]; len(got.Answers) > 0 || got.Status.Why != round.OffRoster {
 		t.Errorf("the keeper gave %+v", got)
 	}
 }
@@ -216,8 +216,8 @@ func TestAKeeperAnswersOnlyThoseConcerned(t *testing.T) {
 		from *site
 		call wire.Call2
 	}{
-		"its own author":       {g.m(3), wire.Call2{Collect: &wire.Collect{Request: request, Authors: []keys.ID{g.m(2).self.ID()}}}},
-		"over the limit of 25": {g.laptop, wire.Call2{Collect: &wire.Collect{Request: request, Authors: make([]keys.ID, 256)}}},
+		"its own author":       {g.m(3), wire.Call2{Collect: &wire.Collect{Rounds: []wire.Wanted{{Request: request, Authors: []keys.ID{g.m(2).self.ID()}}}}}},
+		"limit of 480":         {g.laptop, wire.Call2{Collect: &wire.Collect{Rounds: []wire.Wanted{{Request: request, Authors: make([]keys.ID, 481)}}}}},
 		"only the dealer":      {g.laptop, wire.Call2{Stranded: &wire.Stranded{}}},
 		"only a member":        {g.laptop, wire.Call2{Keep: &wire.Keep{}}},
 		"over the limit of 48": {g.m(3), wire.Call2{Keep: &wire.Keep{Answers: make([]wire.Left, 49)}}},

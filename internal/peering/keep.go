@@ -20,8 +20,22 @@ type Keeper interface {
 	Keep(from keys.ID, handed []round.Handed) ([]round.Why, error)
 	// Offers may wait a while for a list other than the one seen.
 	Offers(ctx context.Context, requester keys.ID, seen func([]round.Offer) bool) ([]round.Offer, error)
-	Deliver(request *round.Request, authors []keys.ID) (round.Delivery, error)
+	// Deliver returns a delivery for each round.
+	Deliver([]Wanted) ([]round.Delivery, error)
 	Stranded() []round.Parcel
+}
+
+// Wanted is a round, and the members whose answers its requester lacks.
+type Wanted struct {
+	Request *round.Request
+	Authors []keys.ID
+}
+
+// Collected is what a keeper gave for one round: verified shadows, and why it withholds others.
+type Collected struct {
+	Answers []*round.Answer
+	Status  round.Status
+	Err     error
 }
 
 // KeepWith must be called before the host starts.
@@ -66,22 +80,38 @@ func (p *Peers) OffersOf(ctx context.Context, keeper board.Node, seen []round.Of
 // ErrKeepsNothing is the refusal of a member that does not say what it keeps, as one of the first release.
 var ErrKeepsNothing = errors.New("it keeps no answers")
 
-// Collect returns the verified shadows that a keeper delivers, and why it withholds others.
-func (p *Peers) Collect(ctx context.Context, keeper board.Node, request *round.Request, authors []keys.ID) (answers []*round.Answer, _ round.Status, err error) {
-	var delivery round.Delivery
+// Collect asks a keeper about as many of the rounds as fit in one call, from the first, and returns a result for each of those.
+func (p *Peers) Collect(ctx context.Context, keeper board.Node, wanted []Wanted) []Collected {
+	var call wire.Collect
+	var size, authors int
+	for i, w := range wanted {
+		if size, authors = size+len(w.Request.Bytes()), authors+max(1, len(w.Authors)); i > 0 && (size > wire.MaxCollect || authors > wire.MaxAuthors) {
+			wanted = wanted[:i]
+			break
+		}
+		call.Rounds = append(call.Rounds, wire.Wanted{Request: w.Request.Bytes(), Authors: w.Authors})
+	}
+	var deliveries []round.Delivery
+	var err error
 	if keeper.ID() == p.env.ID() {
-		delivery, err = p.keeper.Deliver(request, authors)
+		deliveries, err = p.keeper.Deliver(wanted)
 	} else {
-		delivery, err = send2[round.Delivery](ctx, p, keyOf(keeper), wire.Call2{Collect: &wire.Collect{Request: request.Bytes(), Authors: authors}})
+		deliveries, err = send2[[]round.Delivery](ctx, p, keyOf(keeper), wire.Call2{Collect: &call})
+	}
+	if err == nil && len(deliveries) != len(wanted) {
+		err = fmt.Errorf("it replied about %d of %d rounds", len(deliveries), len(wanted))
 	}
 	if err != nil {
-		return nil, round.Status{}, err
+		return slices.Repeat([]Collected{{Err: err}}, len(wanted))
 	}
-	answers, err = delivery.Verify(p.state.View().Known(), request, authors)
-	if err != nil {
-		err = peerError{err}
+	results := make([]Collected, len(wanted))
+	for i, w := range wanted {
+		results[i].Status = deliveries[i].Status
+		if results[i].Answers, err = deliveries[i].Verify(p.state.View().Known(), w.Request, w.Authors); err != nil {
+			results[i].Err = peerError{err}
+		}
 	}
-	return answers, delivery.Status, err
+	return results
 }
 
 // StrandedAt asks a member which answers were handed over in open rounds that its board now rules out.
@@ -145,17 +175,25 @@ func (p *Peers) serveKeep(caller board.Node, keep wire.Keep) ([]round.Why, error
 	return whys, forPeer(err)
 }
 
-func (p *Peers) serveCollect(caller board.Node, collect wire.Collect) (round.Delivery, error) {
-	request, err := round.VerifyRequest(p.state.View().Known(), collect.Request)
-	switch {
-	case err != nil:
-		return round.Delivery{}, err
-	case request.Author() != caller.ID():
-		return round.Delivery{}, errors.New("a request must come from its own author")
-	case len(collect.Authors) > wire.MaxAuthors:
-		return round.Delivery{}, fmt.Errorf("%d authors are over the limit of %d", len(collect.Authors), wire.MaxAuthors)
+func (p *Peers) serveCollect(caller board.Node, collect wire.Collect) ([]round.Delivery, error) {
+	authors := 0
+	for _, w := range collect.Rounds {
+		authors += max(1, len(w.Authors))
 	}
-	return p.keeper.Deliver(request, collect.Authors)
+	if authors > wire.MaxAuthors {
+		return nil, fmt.Errorf("%d answers are over the limit of %d a call", authors, wire.MaxAuthors)
+	}
+	wanted := make([]Wanted, len(collect.Rounds))
+	for i, w := range collect.Rounds {
+		request, err := round.VerifyRequest(p.state.View().Known(), w.Request)
+		if err != nil {
+			return nil, err
+		} else if request.Author() != caller.ID() {
+			return nil, errors.New("a request must come from its own author")
+		}
+		wanted[i] = Wanted{request, w.Authors}
+	}
+	return p.keeper.Deliver(wanted)
 }
 
 func (p *Peers) serveOffers(ctx context.Context, requester keys.ID, call wire.Offers) ([]round.Offer, error) {

@@ -50,6 +50,7 @@ type syncs struct {
 
 type peerSync struct {
 	serving    work.Turnstile // its calls to this node
+	collecting work.Turnstile // its calls for kept answers
 	background work.Turnstile // this node's own syncs that nobody waits for
 	fetching   work.Turnstile // fetching the stages that it asks for
 	sightings  *rate.Limiter  // changes to what it says of versions
@@ -66,7 +67,7 @@ func (s *syncs) peer(key p2p.Key) *peerSync {
 	}
 	if s.peers[key] == nil {
 		s.peers[key] = &peerSync{
-			serving: work.NewTurnstile(), background: work.NewTurnstile(), fetching: work.NewTurnstile(),
+			serving: work.NewTurnstile(), collecting: work.NewTurnstile(), background: work.NewTurnstile(), fetching: work.NewTurnstile(),
 			sightings: rate.NewLimiter(rate.Every(sightingEvery), sightingBurst),
 		}
 	}

@@ -30,12 +30,15 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 		return nil, fmt.Errorf("invalid call: %w", err)
 	case peek.Ask != nil && len(raw) > round.MaxLaterMessage+1024:
 		return nil, fmt.Errorf("a request of %d bytes is over the limit of 32 KiB, or 64 KiB for a sealed file", len(raw))
-	case peek.Version == wire.Version2 && (peek.Offers != nil || peek.Collect != nil) && len(raw) <= wire.MaxCollect:
-		// Like an ask these are small, and wait: for news, or for a sync with this very peer.
+	case peek.Version == wire.Version2 && peek.Offers != nil && len(raw) <= 1024:
+		// Like an ask it is small, and waits for news.
 	case peek.Ask == nil || peek.Version != wire.Version:
 		// The other calls can each cost a page of memory and real work, so a peer
 		// gets one at a time.
 		turn := p.syncs.peer(from).serving
+		if peek.Collect != nil { // it waits for a sync, in which that very peer may have to be served
+			turn = p.syncs.peer(from).collecting
+		}
 		if err := turn.Enter(ctx); err != nil {
 			return nil, err
 		}

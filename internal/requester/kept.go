@@ -16,8 +16,10 @@ import (
 )
 
 const (
-	// collectsAtOnce leaves room, among the calls that a member takes from one peer, for the asking.
-	collectsAtOnce = 32
+	// announcesAtOnce leaves room, among the calls that a member takes from one peer, for the asking.
+	announcesAtOnce = 16
+	// gatherFor is how long an order waits for another to share its call.
+	gatherFor = 10 * time.Millisecond
 	// unwillingRetry is for a member that does not say what it keeps.
 	unwillingRetry = 30 * time.Second
 )
@@ -29,7 +31,7 @@ type lookouts struct {
 	at map[keys.ID]*lookout
 }
 
-// lookout is guarded by lookouts.mu, but for its turns.
+// lookout is guarded by lookouts.mu, but for its turns and orders.
 type lookout struct {
 	users  int
 	stop   context.CancelFunc
@@ -37,6 +39,13 @@ type lookout struct {
 	// changed is closed when offers is replaced.
 	changed chan struct{}
 	turns   work.Turnstile
+	orders  chan order
+}
+
+// An order is one round's wish to collect. Those that wait together go in one call.
+type order struct {
+	peering.Wanted
+	result chan<- peering.Collected // has room for it
 }
 
 // watch starts a lookout at a member, or joins it.
@@ -47,12 +56,13 @@ func (q *Requester) watch(keeper board.Node) (_ *lookout, done func()) {
 	l := all.at[keeper.ID()]
 	if l == nil {
 		ctx, stop := context.WithCancel(q.env.Life.Context())
-		l = &lookout{stop: stop, changed: make(chan struct{}), turns: make(work.Turnstile, collectsAtOnce)}
+		l = &lookout{stop: stop, changed: make(chan struct{}), turns: make(work.Turnstile, announcesAtOnce), orders: make(chan order)}
 		if all.at == nil {
 			all.at = map[keys.ID]*lookout{}
 		}
 		all.at[keeper.ID()] = l
 		q.env.Life.Go(func() { q.lookOut(ctx, keeper, l) })
+		q.env.Life.Go(func() { q.fillOrders(ctx, keeper, l.orders) })
 	}
 	l.users++
 	return l, func() {
@@ -85,6 +95,29 @@ func (q *Requester) lookOut(ctx context.Context, keeper board.Node, l *lookout) 
 		close(l.changed)
 		l.offers, l.changed = counts, make(chan struct{})
 		q.lookouts.mu.Unlock()
+	}
+}
+
+func (q *Requester) fillOrders(ctx context.Context, keeper board.Node, orders <-chan order) {
+	var wanted []peering.Wanted
+	var results []chan<- peering.Collected
+	for {
+		var quiet <-chan time.Time
+		if len(wanted) > 0 {
+			quiet = time.After(gatherFor)
+		}
+		select {
+		case o := <-orders:
+			wanted, results = append(wanted, o.Wanted), append(results, o.result)
+		case <-quiet:
+			collected := q.peers.Collect(ctx, keeper, wanted)
+			for i, c := range collected {
+				results[i] <- c
+			}
+			wanted, results = wanted[len(collected):], results[len(collected):]
+		case <-ctx.Done():
+			return
+		}
 	}
 }
 
@@ -197,19 +230,25 @@ func (c *collection) announce(ctx context.Context, keeper board.Node, l *lookout
 }
 
 func (c *collection) collectFrom(ctx context.Context, keeper board.Node, l *lookout, reports chan<- memberReport) (round.Status, error) {
-	if err := l.turns.Enter(ctx); err != nil {
-		return round.Status{}, err
+	result := make(chan peering.Collected, 1)
+	var got peering.Collected
+	select {
+	case l.orders <- order{peering.Wanted{Request: c.request, Authors: c.lacking.besides(keeper.ID())}, result}:
+	case <-ctx.Done():
 	}
-	answers, status, err := c.q.peers.Collect(ctx, keeper, c.request, c.lacking.besides(keeper.ID()))
-	l.turns.Leave()
-	if err != nil && ctx.Err() == nil {
-		c.q.env.Log.Debug("cannot collect kept answers", "keeper", keeper.Name, "error", err.Error())
+	select {
+	case got = <-result:
+	case <-ctx.Done():
+		return round.Status{}, context.Cause(ctx)
 	}
-	for _, answer := range answers {
+	if got.Err != nil {
+		c.q.env.Log.Debug("cannot collect kept answers", "keeper", keeper.Name, "error", got.Err.Error())
+	}
+	for _, answer := range got.Answers {
 		select {
 		case reports <- memberReport{member: answer.Author(), answer: answer}:
 		case <-ctx.Done():
 		}
 	}
-	return status, err
+	return got.Status, got.Err
 }

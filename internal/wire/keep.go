@@ -1,9 +1,6 @@
 package wire
 
-import (
-	"msssd/crypto/keys"
-	"msssd/protocol/round"
-)
+import "msssd/crypto/keys"
 
 // The limits of the calls about answers that wait.
 const (
@@ -13,10 +10,10 @@ const (
 	MaxOffers = 16384
 	// MaxStranded is the size of a list of stranded answers, in bytes.
 	MaxStranded = 4 << 20
-	// MaxAuthors is the size of the largest quorum.
-	MaxAuthors = 255
-	// MaxCollect is the size of the largest Collect, in bytes.
-	MaxCollect = round.MaxLaterMessage + 16<<10
+	// MaxAuthors is how many answers one Collect asks for, in all. At their largest they fit in a reply.
+	MaxAuthors = 480
+	// MaxCollect is the size of the requests in one Collect, in bytes.
+	MaxCollect = 2 << 20
 )
 
 // Keep hands the caller's own answers to a keeper. The reply has a round.Why for
@@ -37,8 +34,14 @@ type Offers struct {
 	Seen [32]byte `cbor:"seen"`
 }
 
-// Collect asks a keeper for some members' answers to the caller's request. The reply is a round.Delivery.
+// Collect asks a keeper for kept answers. One call covers many rounds, since each
+// call costs the keeper a sync. The reply has a round.Delivery for each.
 type Collect struct {
+	Rounds []Wanted `cbor:"rounds"`
+}
+
+// Wanted is a request of the caller's, and the members whose answers it lacks.
+type Wanted struct {
 	Request []byte    `cbor:"request"`
 	Authors []keys.ID `cbor:"authors"`
 }
