@@ -2,6 +2,7 @@ package state
 
 import (
 	"errors"
+	"slices"
 	"sync"
 
 	"golang.org/x/time/rate"
@@ -25,8 +26,18 @@ var ErrRate = errors.New("over the limit of one new waiting request, refusal or 
 
 type rations struct {
 	mu      sync.Mutex
-	buckets map[bucket]*rate.Limiter
+	buckets map[bucket]*ration
 }
+
+type ration struct {
+	*rate.Limiter
+	// paid are the latest requests for files. One that comes by a call and by gossip at
+	// once is news twice, and a thousand files would then not fit the burst.
+	paid []round.ID
+}
+
+// paidKept is above the calls that one peer can have under way.
+const paidKept = 256
 
 // Each kind of event on each stage or safe has a bucket of its own. Otherwise an author
 // could spend its ration on noise, to keep chosen members from hearing of a
@@ -66,17 +77,22 @@ func (s *State) Charge(cause round.Notice, change round.Change) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.buckets == nil {
-		l.buckets = map[bucket]*rate.Limiter{}
+		l.buckets = map[bucket]*ration{}
 	}
 	if l.buckets[key] == nil {
 		burst := NoiseBurst
 		if _, veto := cause.(*round.Veto); key.about == round.AboutFile && !veto {
 			burst = FileBurst
 		}
-		l.buckets[key] = rate.NewLimiter(NoisePerSecond, burst)
+		l.buckets[key] = &ration{Limiter: rate.NewLimiter(NoisePerSecond, burst)}
 	}
-	if !l.buckets[key].Allow() {
+	r, once := l.buckets[key], key.about == round.AboutFile && key.kind == round.EventRequested
+	switch {
+	case once && slices.Contains(r.paid, cause.ID()):
+	case !r.Allow():
 		return ErrRate
+	case once:
+		r.paid = append(r.paid[max(0, len(r.paid)+1-paidKept):], cause.ID())
 	}
 	return nil
 }
