@@ -77,7 +77,7 @@ func (p *progressLines) showRound(news api.RoundProgress) {
 		p.summary.set(p.overview())
 		return
 	}
-	if !known {
+	if !known && len(news.Members) > 0 { // with none, it is only announced, perhaps as the first of many
 		p.heading(news)
 	}
 	width := 0

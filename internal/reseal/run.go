@@ -25,6 +25,8 @@ const (
 	maxWaiting = 1000
 	// syncEvery is how old the knowledge of the newest charter may be when a file is sealed.
 	syncEvery = time.Second
+	// endEvery is how long the end of a round waits for those of other files.
+	endEvery = 250 * time.Millisecond
 )
 
 // run is the state of one Batch.Run.
@@ -34,6 +36,7 @@ type run struct {
 	// A round that waits for people gives up its place in asking, so that operators
 	// see all requests together, and keeps the one in begun.
 	begun, asking, writing work.Turnstile
+	replaced               chan *File // those whose rounds are still open
 	synced                 atomic.Pointer[time.Time]
 	// unreachable has each charter whose holders did not answer in time.
 	unreachable sync.Map
@@ -46,7 +49,9 @@ func (b *Batch) Run(ctx context.Context, ask api.UnwrapRequest) error {
 	r := &run{Batch: b, ask: ask, begun: make(work.Turnstile, maxWaiting), asking: make(work.Turnstile, atOnce), writing: make(work.Turnstile, atOnce)}
 	r.ask.KeepOpen = true
 	r.synced.Store(new(time.Now()))
-	var files sync.WaitGroup
+	r.replaced = make(chan *File, len(b.Files))
+	var files, ending sync.WaitGroup
+	ending.Go(func() { r.endRounds(context.WithoutCancel(ctx)) })
 	for _, f := range b.Files {
 		if !f.Due() {
 			continue
@@ -65,6 +70,8 @@ func (b *Batch) Run(ctx context.Context, ask api.UnwrapRequest) error {
 		})
 	}
 	files.Wait()
+	close(r.replaced)
+	ending.Wait()
 
 	var err error
 	for _, dir := range b.directories() {
@@ -87,10 +94,31 @@ func (r *run) reseal(ctx context.Context, f *File, makeRoom func()) error {
 	if err := r.replace(ctx, f, key.Key); err != nil || len(f.OpenRounds) == 0 {
 		return err
 	}
-	if _, err := r.node.End(context.WithoutCancel(ctx), api.EndRequest{Rounds: f.OpenRounds}); err == nil {
-		f.OpenRounds = nil
-	}
+	r.replaced <- f
 	return nil
+}
+
+// endRounds ends the rounds of replaced files, many with one call: a member takes
+// such calls one at a time, and syncs would wait behind them.
+func (r *run) endRounds(ctx context.Context) {
+	for first := range r.replaced {
+		files := []*File{first}
+		if len(r.begun) > 1 {
+			time.Sleep(endEvery)
+		}
+		for len(r.replaced) > 0 {
+			files = append(files, <-r.replaced)
+		}
+		var request api.EndRequest
+		for _, f := range files {
+			request.Rounds = append(request.Rounds, f.OpenRounds...)
+		}
+		if _, err := r.node.End(ctx, request); err == nil {
+			for _, f := range files {
+				f.OpenRounds = nil
+			}
+		}
+	}
 }
 
 func (r *run) unwrap(ctx context.Context, f *File, makeRoom func()) (api.FileKey, error) {
