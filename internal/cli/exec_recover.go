@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -48,7 +49,7 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 		return nil, err
 	}
 	known, unknown, err := survey(ctx, node, stages, true)
-	if fault.KindOf(err) == fault.Input || len(unknown) > 0 && !fetchesStages(ctx, node) { // the board may be out of date
+	if fault.KindOf(err) == fault.Input || len(unknown) > 0 && !fetchesStages(ctx, node, unknown) { // the board may be out of date
 		known, unknown, err = survey(ctx, node, stages, false)
 	}
 	if err != nil {
@@ -82,9 +83,10 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 }
 
 // fetchesStages reports whether the node is a client, which fetches a stage when it asks for it and should not pay for a sync.
-func fetchesStages(ctx context.Context, node *client.Client) bool {
+// One with a board still syncs for a bundle, so that nobody approves a stage that turns out to be none.
+func fetchesStages(ctx context.Context, node *client.Client, unknown []need) bool {
 	status, err := node.Status(ctx, api.Query{Local: true})
-	return err == nil && status.Role == "client"
+	return err == nil && status.Role == "client" && (status.Slim || !slices.ContainsFunc(unknown, func(n need) bool { return n.asBundle }))
 }
 
 // survey sorts needs by whether the board has them, and refuses one of the wrong kind.
