@@ -54,8 +54,9 @@ func (r *Rounds) recoverBacklog() (err error) {
 		if b.events, err = r.unlogged(left); err != nil {
 			return err
 		}
-		// What the log seems to hold may not have been synced.
-		if b.overdue = true; r.file.readOnly || r.headErr != nil || r.transact(nil) != nil {
+		// Even with none unlogged, what the log seems to hold may not have been synced.
+		b.overdue = true
+		if taken := !r.file.readOnly && r.headErr == nil && r.transact(nil) == nil; !taken {
 			return nil // readers of the log are told
 		}
 	}
