@@ -27,6 +27,8 @@ use_nameservers() {
 }
 
 attempt() {
+	# dracut's rd.debug turns tracing on, which would put the key on the console and in the journal.
+	set +x
 	if first "listed:$1"; then
 		if ! msssd luks list "$1" --json 2>/dev/null | grep -q '"slot"'; then
 			first "done:$1"
