@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"slices"
+
+	"msssd/internal/fault"
+	"msssd/internal/reason"
 )
 
 // Unbind erases a bound slot and its token, once another slot has been opened.
@@ -19,8 +22,12 @@ func (d *Disk) Unbind(ctx context.Context, g Group, by Authority, slot int) erro
 		}
 		others := slices.DeleteFunc(slices.Clone(c.header.bindings), func(b binding) bool { return b.slot == slot })
 		own, _ := g.byOwner(ctx, others)
-		if _, err := c.authorise(ctx, own, slot); err != nil {
+		remains, err := c.authorise(ctx, own, slot)
+		if err != nil {
 			return err
+		}
+		if remains.byGroup && slices.ContainsFunc(going, c.header.untouched) && !c.header.opensWithoutHome(slot) {
+			return fault.Input.Because(reason.LastSlot, c.fields(), "only a file in the home would open %s, and the home may lie on that very disk", c.tool.device)
 		}
 		// The slot goes first: without its token, nothing would show whose it is.
 		if slices.ContainsFunc(going, c.header.untouched) {

@@ -227,6 +227,10 @@ func aSlotMustRemain(t *testing.T, g rig.Group) {
 	d.has(1, 1, 5)
 	d.unchangedBy(func() { fails(t, web1.Run("luks rebind --detached", d.path), badInput, "add a passphrase") })
 	d.key(web1)
+
+	// A slot whose sealed key is only in the home vouches for nothing, since the home may lie on this disk.
+	web1.Do("luks bind --to machines --detached", d.path)
+	d.unchangedBy(func() { fails(t, web1.Run("luks unbind --slot 1", d.path), badInput, "add a passphrase") })
 }
 
 func aSlotThatGotAnotherKey(t *testing.T, g rig.Group) {
