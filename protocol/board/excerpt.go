@@ -168,6 +168,7 @@ type looseOffer struct {
 	Body struct {
 		Height  uint64    `cbor:"height"`
 		Council *struct{} `cbor:"council"`
+		Charter *struct{} `cbor:"charter"`
 		Epoch   struct {
 			Seats []Seat `cbor:"members"`
 		} `cbor:"epoch"`
@@ -193,8 +194,8 @@ type excerpting struct {
 const maxLooseCards = 2048
 
 func (t *excerpting) readCards(cards [][]byte, offers []looseOffer) error {
-	// Epochs are taken after the chain, whose councillors may sit in them.
-	if slices.ContainsFunc(offers, looseOffer.isLink) {
+	// Councillors and holders may sit in an epoch that is taken after their link or charter.
+	if slices.ContainsFunc(offers, func(o looseOffer) bool { return o.isLink() || o.Body.Charter != nil }) {
 		for _, o := range offers {
 			for _, seat := range o.Body.Epoch.Seats {
 				cards = extended(cards, seat.Card)
@@ -245,6 +246,9 @@ func (t *excerpting) take(o looseOffer) error {
 		}
 	}
 	o.Ends = o.Ends && r.body.Stage != nil
+	if !t.kept.holds(o.id, o.Proof) { // it could be any amount of padding
+		o.Proof = nil
+	}
 	t.pieces[e.CID] = o.Piece
 	t.board.insertLoose(e)
 	return nil

@@ -241,3 +241,33 @@ func FuzzExcerpt(f *testing.F) {
 		}
 	})
 }
+
+func TestACharterFindsItsHoldersInALaterEpoch(t *testing.T) {
+	g := gt.Found("m1", "m2", "m3")
+	c := g.CreateSafe("prod", gt.Quorum("2 of (m1, m2, m3)"))
+	g.Forgotten = true
+	g.Deal("token", "in a new epoch", gt.Auto(2, "m1"))
+	w := board.Want{Charters: []board.CharterID{c.ID}}
+	// A slim home stores just this for an open round, and does not open unless it verifies.
+	stored := fetch(t, fetch(t, slimOf(g), g, board.Want{}, 1), g, w, 1<<20).Parcel(w)
+	again, err := slimOf(g).Take(stored)
+	if err != nil {
+		t.Fatal(err)
+	}
+	gt.Equal(t, "the safe", accountOfSafe(again.Board(), c.ID), accountOfSafe(g.Board, c.ID))
+}
+
+func TestAnExcerptKeepsNoProofThatProvesNothing(t *testing.T) {
+	g, _ := stolen()
+	g.Forgotten = true
+	g.Deal("new", "the heir's", gt.Auto(2, "web1"))
+	honest := parcelFor(g, board.Want{Stage: "new"}, board.Held{})
+	padded := board.Parcel{Cards: honest.Cards, Pieces: slices.Clone(honest.Pieces)}
+	for i, piece := range padded.Pieces {
+		if piece.Proof == nil {
+			padded.Pieces[i].Proof = &board.Proof{Path: make([][32]byte, 1000)}
+		}
+	}
+	stored := func(p board.Parcel) int { return len(codec.Encode(gt.Must(slimOf(g).Take(p)).All())) }
+	gt.Equal(t, "bytes stored", stored(padded), stored(honest))
+}
