@@ -29,6 +29,7 @@ func (o Operations) Recover(ctx context.Context, req api.RecoverRequest) (secret
 	var endSearch func()
 	opts.search, endSearch = q.search(ctx, board.Want{Stage: req.Stage, Version: req.Version})
 	defer endSearch()
+	var doubted board.CID
 	for {
 		stage, err := q.findStage(ctx, req, opts.options)
 		if err != nil {
@@ -41,6 +42,10 @@ func (o Operations) Recover(ctx context.Context, req api.RecoverRequest) (secret
 		secret, failed, err := q.openChain(ctx, stage, opts, func(link stageGoal) (*collection, error) { return q.collect(ctx, link, opts.options) })
 		switch {
 		case errors.Is(err, errMoved):
+		case errors.Is(err, api.StageRetired) && opts.search != nil && doubted != stage.CID:
+			// One member may have shown the retirement without what took its place.
+			doubted = stage.CID
+			opts.search.Widen()
 		case err != nil && failed != stage:
 			return api.Secret{}, fmt.Errorf("%q comes after %q: %w", stage.Name, failed.Name, err)
 		default:

@@ -180,7 +180,7 @@ func (s *State) judgeFile(ids [][32]byte, read reader) (*board.Board, []*board.E
 	if err != nil {
 		return nil, nil, err
 	}
-	intake.Refused = slices.DeleteFunc(intake.Refused, IsRepeat)
+	intake.Refused = append(slices.DeleteFunc(intake.Refused, IsRepeat), v.rivalLinks(intake.Added)...)
 	if i := slices.IndexFunc(intake.Refused, isOtherChain); i >= 0 {
 		s.noteRefusedLinks(intake.Refused, "a file")
 		return nil, nil, Invalid(fault.Because(reason.OtherChain, api.Fields{}, "%w", intake.Refused[i]))

@@ -44,6 +44,9 @@ func (s *State) ReceiveFrom(from Source, raws [][]byte) (added [][]byte, refused
 		take = v.Full.Take
 	}
 	intake := take(raws)
+	if rivals := v.rivalLinks(intake.Added); len(rivals) > 0 {
+		intake = board.Intake{Board: v.Full, Refused: rivals}
+	}
 	s.noteRefusedLinks(intake.Refused, from.Name)
 	added, err = s.extend(intake.Board, intake.Added, BytesOf(intake.Records), store.Received)
 	return added, intake.Refused, err

@@ -18,12 +18,7 @@ func seenAfter(v *View, b *board.Board) []board.CharterID {
 		return nil
 	}
 	seen := slices.DeleteFunc(slices.Clone(v.seen), func(id board.CharterID) bool { return b.Charter(id) != nil })
-	for _, safe := range b.Safes() {
-		for _, c := range b.Newest(safe) {
-			seen = append(seen, c.ID)
-		}
-	}
-	return board.Set(seen)
+	return board.Set(append(seen, newestCharters(b)...))
 }
 
 // SeenButLacking lists the charters that this node has seen, and of which a whole board has no record.
@@ -35,11 +30,30 @@ func (v *View) SeenButLacking(b *board.Board) []board.CharterID {
 func (v *View) SeenCharters() []board.CharterID {
 	seen := slices.Clone(v.seen)
 	if v.excerpt != nil {
-		for _, c := range v.Latest().OpenCharters() {
-			seen = append(seen, c.ID)
-		}
+		seen = append(seen, newestCharters(v.Latest())...)
 	}
 	return board.Set(seen)
+}
+
+// newestCharters has the closed ones too, since closing never makes an older charter the newest.
+func newestCharters(b *board.Board) (ids []board.CharterID) {
+	for _, safe := range b.Safes() {
+		for _, c := range b.Newest(safe) {
+			ids = append(ids, c.ID)
+		}
+	}
+	return ids
+}
+
+// rivalLinks refuses the new entries that take the place of a link which a client has only fetched.
+func (v *View) rivalLinks(added []*board.Entry) (refused []error) {
+	own := v.Latest().Links()
+	for _, e := range added {
+		if l := e.Link; l != nil && l.Place < len(own) && own[l.Place].ID != l.ID {
+			refused = append(refused, &board.Refusal{Record: e.CID, Err: board.ErrOtherChain})
+		}
+	}
+	return refused
 }
 
 // CheckChain refuses a whole board that lacks a link of this node's chain.
@@ -93,9 +107,9 @@ func (v *View) CheckFetched() error {
 	if err := v.CheckChain(v.Full); err != nil {
 		return err
 	}
-	for _, c := range v.Latest().OpenCharters() {
-		if v.Full.Charter(c.ID) == nil {
-			return errLacksCharter(c.ID)
+	for _, id := range newestCharters(v.Latest()) {
+		if v.Full.Charter(id) == nil {
+			return errLacksCharter(id)
 		}
 	}
 	return nil
