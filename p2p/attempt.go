@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/transport"
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
@@ -26,10 +27,13 @@ type dialer struct {
 
 // attempt is one try at one address, shared by all the dials that want it.
 type attempt struct {
+	addr   ma.Multiaddr
 	users  int // remote.mu guards it
 	cancel context.CancelFunc
 	done   chan struct{}
 	err    error
+	// accepted holds a value once TCP has connected, and only the handshake is left.
+	accepted chan transport.DialUpdate
 }
 
 // attemptKey keeps the two roles in a hole punch apart from a plain dial.
@@ -56,8 +60,12 @@ func (h *Host) share(ctx context.Context, r *remote, addr ma.Multiaddr) (joined 
 	r.mu.Lock()
 	a, joined := r.attempts[key]
 	if !joined {
-		shared, cancel := context.WithTimeout(context.WithoutCancel(ctx), h.dialer.patience)
-		a = &attempt{cancel: cancel, done: make(chan struct{})}
+		patience := h.dialer.patience
+		if h.opts.OneOfMany && isTCP(addr) {
+			patience *= busyFactor
+		}
+		shared, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+		a = &attempt{addr: addr, cancel: cancel, done: make(chan struct{}), accepted: make(chan transport.DialUpdate, 1)}
 		r.attempts[key] = a
 		go h.runAttempt(shared, r, addr, key, a)
 	}
@@ -79,6 +87,18 @@ func (h *Host) share(ctx context.Context, r *remote, addr ma.Multiaddr) (joined 
 	}
 }
 
+// accepts reports whether a TCP attempt at the machine of addr has come as far as the handshake.
+func (r *remote) accepts(addr ma.Multiaddr) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, a := range r.attempts {
+		if len(a.accepted) > 0 && a.addr[0].Equal(&addr[0]) {
+			return true
+		}
+	}
+	return false
+}
+
 // forget lets later dials start an attempt of their own. The caller holds r.mu.
 func (r *remote) forget(key attemptKey, a *attempt) {
 	if r.attempts[key] == a {
@@ -88,7 +108,7 @@ func (r *remote) forget(key attemptKey, a *attempt) {
 
 func (h *Host) runAttempt(ctx context.Context, r *remote, addr ma.Multiaddr, key attemptKey, a *attempt) {
 	defer close(a.done)
-	c, err := h.connect(ctx, r, addr)
+	c, err := h.connect(ctx, r, addr, a.accepted)
 	r.mu.Lock()
 	r.forget(key, a)
 	r.mu.Unlock()
@@ -106,7 +126,7 @@ func (h *Host) runAttempt(ctx context.Context, r *remote, addr ma.Multiaddr, key
 	}
 }
 
-func (h *Host) connect(ctx context.Context, r *remote, addr ma.Multiaddr) (transport.CapableConn, error) {
+func (h *Host) connect(ctx context.Context, r *remote, addr ma.Multiaddr, accepted chan<- transport.DialUpdate) (transport.CapableConn, error) {
 	switch address.RouteOf(addr) {
 	case address.Relay:
 		return h.dialCircuit(ctx, r, addr)
@@ -117,7 +137,13 @@ func (h *Host) connect(ctx context.Context, r *remote, addr ma.Multiaddr) (trans
 		}
 		return h.backToTCP(ctx, r, c), nil
 	}
-	c, err := h.dialer.tcp.Dial(ctx, addr, r.id)
+	dial := h.dialer.tcp.Dial
+	if telling, ok := h.dialer.tcp.(transport.DialUpdater); ok {
+		dial = func(ctx context.Context, addr ma.Multiaddr, id peer.ID) (transport.CapableConn, error) {
+			return telling.DialWithUpdates(ctx, addr, id, accepted)
+		}
+	}
+	c, err := dial(ctx, addr, r.id)
 	if errors.Is(err, syscall.ECONNREFUSED) {
 		r.noteRefused(addr)
 	}

@@ -16,6 +16,8 @@ const (
 	// failed. The two add up where a relay is itself reached by QUIC.
 	relayDelay = 250 * time.Millisecond
 	quicDelay  = 400 * time.Millisecond
+	// busyQUICDelay stands for quicDelay at a host that is one of many.
+	busyQUICDelay = time.Second
 	// dialGrace is how long a dial goes on once it seems to have no purpose.
 	dialGrace = 250 * time.Millisecond
 
@@ -181,6 +183,8 @@ func (d *dialling) learn(ctx context.Context) {
 	for _, ranked := range rankAddrs(d.addrs()) {
 		if punching {
 			ranked.Delay = 0
+		} else if d.h.opts.OneOfMany && ranked.Delay == quicDelay {
+			ranked.Delay = busyQUICDelay
 		}
 		d.add(&target{addr: ranked.Addr, from: ranked.Addr, delay: ranked.Delay})
 	}
@@ -209,7 +213,7 @@ func (d *dialling) startDue(ctx context.Context) <-chan time.Time {
 		busy := false
 		for _, t := range d.targets {
 			busy = busy || t.running
-			if t.waiting() && (next == nil || t.delay < next.delay) {
+			if t.waiting() && !d.needless(t) && (next == nil || t.delay < next.delay) {
 				next = t
 			}
 		}
@@ -220,17 +224,22 @@ func (d *dialling) startDue(ctx context.Context) <-chan time.Time {
 			return time.After(wait)
 		}
 		for _, t := range d.targets {
-			if t.waiting() && t.delay == next.delay {
+			if t.waiting() && t.delay == next.delay && (t == next || !d.needless(t)) {
 				d.start(ctx, t)
 			}
 		}
 	}
 }
 
+// needless reports a handshake that would only add to the load of a peer that is slow with another.
+func (d *dialling) needless(t *target) bool {
+	return d.h.opts.OneOfMany && address.RouteOf(t.addr) == address.QUIC && d.r.accepts(t.addr)
+}
+
 func (d *dialling) retry(ctx context.Context) {
 	current := d.addrs()
 	for _, t := range d.targets {
-		if t.err != nil && !t.running && ma.Contains(current, t.from) {
+		if t.err != nil && !t.running && !d.needless(t) && ma.Contains(current, t.from) {
 			d.start(ctx, t)
 		}
 	}

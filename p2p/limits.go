@@ -35,6 +35,8 @@ const (
 
 const (
 	dialTimeout = 10 * time.Second
+	// busyFactor is how many times that a handshake over TCP may take while a fleet dials.
+	busyFactor = 2
 	// silenceTimeout is the longest wait for something that a live peer sends at once.
 	silenceTimeout = 10 * time.Second
 	// callTimeout bounds a call without a deadline, and on the answering side

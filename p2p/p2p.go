@@ -60,6 +60,10 @@ type Options struct {
 	// Log may be nil.
 	Log *slog.Logger
 
+	// OneOfMany suits a host that dials together with a whole fleet. Once a peer's
+	// machine has accepted TCP, it waits longer for the handshake, and begins none by QUIC beside it.
+	OneOfMany bool
+
 	// Serve makes a daemon's host, which listens, gossips and reconnects.
 	// Any other host only dials, and ignores Listen, Announce and Relay.
 	Serve bool

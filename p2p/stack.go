@@ -76,13 +76,17 @@ func (h *Host) addNoiseTransports(resources network.ResourceManager) error {
 	if err != nil {
 		return err
 	}
-	up, err := upgrader.New([]sec.SecureTransport{security}, muxers, nil, resources, gater{h})
+	up, err := upgrader.New([]sec.SecureTransport{security}, muxers, nil, resources, gater{h}, upgrader.WithAcceptTimeout(busyFactor*dialTimeout))
 	if err != nil {
 		return err
 	}
 	// With SO_REUSEPORT a second daemon would silently share the port. The
-	// time limit is that of the dial.
-	direct, err := tcp.NewTCPTransport(up, resources, nil, tcp.DisableReuseport(), tcp.WithConnectionTimeout(0))
+	// time limit is that of the dial, unless that allows for a slow handshake.
+	var toConnect time.Duration
+	if h.opts.OneOfMany {
+		toConnect = dialTimeout
+	}
+	direct, err := tcp.NewTCPTransport(up, resources, nil, tcp.DisableReuseport(), tcp.WithConnectionTimeout(toConnect))
 	if err != nil {
 		return err
 	}

@@ -77,7 +77,7 @@ func (p *Peers) Host() (*p2p.Host, error) {
 	p.roster = roster(v, p.leaving)
 	host, err := p2p.New(p2p.Options{
 		Key: p.env.Identity.TransportKey(), Group: v.Full.Group().String(), Roster: p.roster, Log: p.env.Log,
-		Serve: p.env.Daemon, Listen: v.Config.Network.Listen, Announce: v.Config.Network.Announce, Relay: v.Config.Network.Relay,
+		OneOfMany: v.Slim(), Serve: p.env.Daemon, Listen: v.Config.Network.Listen, Announce: v.Config.Network.Announce, Relay: v.Config.Network.Relay,
 		Handle: p.Handle, Validate: p.Validate, OnConnect: p.connected,
 	})
 	if err != nil {
