@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [integration]
+  build-tags: [boot, integration]
 linters:
   default: standard
   enable: [bodyclose, depguard, errorlint, forbidigo, gocritic, misspell, nilerr, nolintlint, revive, unconvert, unparam, usetesting]
@@ -135,7 +135,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - {linters: [forbidigo], path-except: ^(crypto|protocol)/}
+      - {linters: [forbidigo], path-except: ^(crypto|protocol|internal/protocol)/}
       - {linters: [forbidigo], path: _test\.go$}
 formatters:
   enable: [gofmt]

@@ -6,8 +6,8 @@ import (
 
 	"msssd/api"
 	"msssd/crypto/keys"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/round"
 )
 

@@ -2,8 +2,8 @@ package grouptest
 
 import (
 	"msssd/crypto/keys"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 )
 
 // Dealer returns the keys of the group's dealer, whoever that is by now.

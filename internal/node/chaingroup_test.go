@@ -7,8 +7,8 @@ import (
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 )
 
 // These helpers sign links by hand, so that a test chooses who endorses, consents and hears of each.

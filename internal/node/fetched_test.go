@@ -6,8 +6,8 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 )
 
 func TestAFetchedChainIsNotReplacedByAnother(t *testing.T) {

@@ -11,10 +11,10 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/store"
 	"msssd/internal/wire"
 	"msssd/p2p"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

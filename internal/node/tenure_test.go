@@ -10,11 +10,11 @@ import (
 	"msssd/api"
 	"msssd/internal/carfile"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/council"
 	"msssd/internal/reason"
 	"msssd/internal/sealer"
 	"msssd/internal/state"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/round"
 )
 

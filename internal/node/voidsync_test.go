@@ -12,11 +12,11 @@ import (
 	"msssd/api"
 	"msssd/internal/codec"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/council"
 	"msssd/internal/reason"
 	"msssd/internal/wire"
 	"msssd/p2p"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/round"
 )
 

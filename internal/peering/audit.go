@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
+	"msssd/internal/protocol/audit"
 	"msssd/internal/wire"
 	"msssd/p2p"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

@@ -7,7 +7,7 @@ import (
 	"msssd/api"
 	"msssd/crypto/msss"
 	"msssd/internal/describe"
-	"msssd/protocol/audit"
+	"msssd/internal/protocol/audit"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )

@@ -13,8 +13,8 @@ import (
 
 	"msssd/api"
 	"msssd/internal/describe"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/spool"
-	"msssd/protocol/audit"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 
 	"msssd/api"
 	"msssd/crypto/keys"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/state"
 	"msssd/internal/work"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

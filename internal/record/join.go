@@ -10,9 +10,9 @@ import (
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/codec"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/spool"
 	"msssd/internal/text"
-	"msssd/protocol/audit"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"msssd/api"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/text"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

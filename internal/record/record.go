@@ -12,11 +12,11 @@ import (
 	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/part"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/reason"
 	"msssd/internal/spool"
 	"msssd/internal/state"
 	"msssd/internal/work"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

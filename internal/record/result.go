@@ -10,9 +10,9 @@ import (
 	"msssd/api"
 	"msssd/internal/codec"
 	"msssd/internal/describe"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/spool"
 	"msssd/internal/store"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
 )

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"msssd/internal/protocol/audit"
 	"msssd/internal/store"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

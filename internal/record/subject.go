@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"msssd/protocol/audit"
+	"msssd/internal/protocol/audit"
 	"msssd/protocol/board"
 	"msssd/protocol/quorum"
 	"msssd/protocol/round"

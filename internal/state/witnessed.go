@@ -7,8 +7,8 @@ import (
 	"msssd/crypto/keys"
 	"msssd/internal/codec"
 	"msssd/internal/home"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/store"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"msssd/protocol/audit"
+	"msssd/internal/protocol/audit"
 )
 
 // The index lets a reader of a period pass over the entries before it. It is

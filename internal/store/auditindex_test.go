@@ -13,7 +13,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"msssd/protocol/audit"
+	"msssd/internal/protocol/audit"
 )
 
 func fileEvent(round int, event string) Event {

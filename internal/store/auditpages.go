@@ -11,7 +11,7 @@ import (
 
 	"msssd/crypto/keys"
 	"msssd/internal/codec"
-	"msssd/protocol/audit"
+	"msssd/internal/protocol/audit"
 )
 
 // restartKey is where the first release does not look.

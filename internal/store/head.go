@@ -12,8 +12,8 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/reason"
-	"msssd/protocol/audit"
 )
 
 const (

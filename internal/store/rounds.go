@@ -13,8 +13,8 @@ import (
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/reason"
-	"msssd/protocol/audit"
 )
 
 const ownerKey = "owner"

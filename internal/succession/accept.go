@@ -7,8 +7,8 @@ import (
 	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/peering"
+	"msssd/internal/protocol/council"
 	"msssd/internal/state"
-	"msssd/protocol/council"
 )
 
 // ReviewVoid says what this node's operator has yet to consent to.

@@ -11,10 +11,10 @@ import (
 	"msssd/internal/codec"
 	"msssd/internal/describe"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/council"
 	"msssd/internal/reason"
 	"msssd/internal/state"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/round"
 )
 

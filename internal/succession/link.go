@@ -10,9 +10,9 @@ import (
 	"msssd/internal/carried"
 	"msssd/internal/describe"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/council"
 	"msssd/internal/reason"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/round"
 )
 

@@ -9,9 +9,9 @@ import (
 	"msssd/api"
 	"msssd/internal/fault"
 	"msssd/internal/part"
+	"msssd/internal/protocol/council"
 	"msssd/internal/reason"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/round"
 )
 

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"msssd/crypto/keys"
-	"msssd/protocol/audit"
+	"msssd/internal/protocol/audit"
 )
 
 func TestAuditGolden(t *testing.T) {

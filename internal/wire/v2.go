@@ -8,7 +8,7 @@ import (
 
 	"msssd/crypto/keys"
 	"msssd/internal/codec"
-	"msssd/protocol/audit"
+	"msssd/internal/protocol/audit"
 	"msssd/protocol/board"
 )
 

@@ -7,10 +7,10 @@ import (
 
 	"msssd/api"
 	"msssd/internal/fault"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/reason"
 	"msssd/internal/state"
 	"msssd/internal/text"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"msssd/crypto/keys"
 	"msssd/internal/part"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/state"
 	"msssd/internal/work"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

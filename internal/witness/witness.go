@@ -13,8 +13,8 @@ import (
 
 	"msssd/crypto/keys"
 	"msssd/internal/part"
+	"msssd/internal/protocol/audit"
 	"msssd/internal/state"
-	"msssd/protocol/audit"
 	"msssd/protocol/board"
 )
 

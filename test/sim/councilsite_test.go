@@ -8,8 +8,8 @@ import (
 	"time"
 
 	gt "msssd/internal/grouptest"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/round"
 )
 

@@ -6,8 +6,8 @@ import (
 
 	"msssd/crypto/keys"
 	gt "msssd/internal/grouptest"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 	"msssd/protocol/dealer"
 	"msssd/protocol/round"
 )

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	gt "msssd/internal/grouptest"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 )
 
 func TestSetRefusesWhatIsNoCouncil(t *testing.T) {

@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	gt "msssd/internal/grouptest"
+	"msssd/internal/protocol/council"
 	"msssd/protocol/board"
-	"msssd/protocol/council"
 )
 
 // A thief with the dealer's key revokes a stage and retires a member. Two of
