@@ -74,10 +74,10 @@ func (s *site) hasLogged(group board.CID, events ...store.Event) *site {
 	return s
 }
 
-// releasedBy runs a round in which only one member approves, and that is then cancelled.
-func (g *testGroup) releasedBy(reason, stage string, m *site) {
+// releasedBy runs a round for "root" in which only one member approves, and that is then cancelled.
+func (g *testGroup) releasedBy(reason string, m *site) {
 	g.t.Helper()
-	a := g.laptop.begin(api.RecoverRequest{Stage: stage, Reason: reason, Timeout: new(time.Duration(0))}).approvedBy(m)
+	a := g.laptop.begin(api.RecoverRequest{Stage: "root", Reason: reason, Timeout: new(time.Duration(0))}).approvedBy(m)
 	id := a.until(m.name, "answered").ID
 	a.abandon()
 	must(g.laptop.Cancel(bounded(g.t), api.RoundRef{ID: id}))
@@ -90,9 +90,9 @@ func TestTheRecordTellsWhoDidWhatInEachRound(t *testing.T) {
 	g.deal("slow", delayed(automatic(1, "laptop"), time.Hour))
 	safe := g.createSafe("files", unattended("2 of (m1, m2, m3)", "laptop"))
 
-	g.releasedBy("half", "root", g.m(1))
+	g.releasedBy("half", g.m(1))
 	between := time.Now()
-	g.releasedBy("other half", "root", g.m(2))
+	g.releasedBy("other half", g.m(2))
 	vetoed := g.laptop.begin(api.RecoverRequest{Stage: "slow", Reason: "\x1b[2Jodd", Timeout: new(time.Duration(0))})
 	id := vetoed.until("m2", "waiting for the delay").ID
 	vetoed.until("m3", "waiting for the delay")
@@ -190,7 +190,7 @@ func TestALongRecordComesInPagesAndAPeriodCostsOnlyItself(t *testing.T) {
 	most.Rounds = most.Rounds[:1]
 	wantRecord(t, most, "", late)
 
-	g.releasedBy("today", "root", g.m(1))
+	g.releasedBy("today", g.m(1))
 	newest := g.m(2).groupRecord(api.GroupAuditQuery{Newest: 1})
 	wantRecord(t, newest, "", "today: true approved=m1 released=m1 earlier=m2,m3")
 	if read := logOf(newest, "m1").Read; read > 4 || !slices.ContainsFunc(newest.Rounds[0].Events, func(e api.GroupEvent) bool { return e.Member == "m1" && e.Event == "approved" }) {

@@ -42,7 +42,7 @@ func TestWitnessesFindWhatHappensToALog(t *testing.T) {
 	g := startGroup(t, 3)
 	root := g.deal("root", manual(2, "laptop"))
 	m1, m2, m3 := g.m(1), g.m(2), g.m(3)
-	g.releasedBy("kept", "root", m1)
+	g.releasedBy("kept", m1)
 	m3.awaitWitnesses(m1, m2)
 	m3.stop()
 	early := m3.snapshot()

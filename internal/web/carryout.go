@@ -63,7 +63,7 @@ func (p *page) decideAll(ctx context.Context, d decision) ([]string, error) {
 			return nil, errOver
 		}
 	}
-	decided, err := p.node.Decide(ctx, d.terms.of(api.DecideRequest{IDs: ids, Action: string(d.Action)}))
+	decided, err := p.node.Decide(ctx, d.of(api.DecideRequest{IDs: ids, Action: string(d.Action)}))
 	if err != nil {
 		return nil, err
 	}

@@ -161,10 +161,10 @@ func (m Member) Deny(round ID, now time.Time) (Change, error) {
 }
 
 func denySlot(s *slot) (Change, error) {
-	switch round := s.request.id; {
-	case s.verdict == released:
+	switch round := s.request.id; s.verdict {
+	case released:
 		return Change{}, fault.Because(reason.DenialTooLate, round.fields(), "it is too late to deny request %s: this member's shadow has left", round.Short())
-	case s.verdict == denied:
+	case denied:
 		return Change{}, nil
 	}
 	return Change{Events: []Event{s.request.event(EventDenied, "")}, slot: s.with(denied)}, nil
