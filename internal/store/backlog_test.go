@@ -99,6 +99,18 @@ func TestJournalJoinsTheLog(t *testing.T) {
 	}
 }
 
+func TestAJournalForgetsWhatTheLogHasTaken(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _ := journalled(t, releases(1, 3))
+		check(t, r.settle())
+		latest := releases(4, 1)
+		must(r.Commit(Write{Audit: latest}))
+		if left := must(r.backlog.journal.read()); !slices.Equal(left, latest) {
+			t.Errorf("the journal has %d events, want only the latest", len(left))
+		}
+	})
+}
+
 func TestClosingLeavesNoJournal(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, path := journalled(t, releases(1, 3))

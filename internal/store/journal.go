@@ -56,8 +56,7 @@ func (j *journal) encode(events []Event) (records []byte) {
 	return records
 }
 
-// decode stops at the first record that fails its tag: that write was never confirmed.
-// Records from before a rewind may follow the latest, and the log has those already.
+// decode stops at the first record that fails its tag: it is the end, or a write that was never confirmed.
 func (j *journal) decode(data []byte) (events []Event) {
 	for len(data) >= lengthSize+sha256.Size {
 		end := lengthSize + int64(binary.BigEndian.Uint32(data))
@@ -99,7 +98,9 @@ var errJournalFull = errors.New("the journal is full")
 // append returns once the events are on the disk.
 func (j *journal) append(events []Event) error {
 	records := j.encode(events)
-	if j.used+int64(len(records)) > journalSize {
+	// A length of zero hides the records from before a rewind, which a replaced log would take as later ones.
+	ended := slices.Concat(records, make([]byte, lengthSize))
+	if j.used+int64(len(ended)) > journalSize {
 		return errJournalFull
 	}
 	if j.handle == nil {
@@ -107,7 +108,7 @@ func (j *journal) append(events []Event) error {
 			return err
 		}
 	}
-	if _, err := j.handle.WriteAt(records, j.used); err != nil {
+	if _, err := j.handle.WriteAt(ended, j.used); err != nil {
 		return err
 	}
 	var st syscall.Stat_t
