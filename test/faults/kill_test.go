@@ -62,6 +62,8 @@ type siege struct {
 	values  map[string][]string // by stage: the last acknowledged value, and those attempted since
 	records map[string][]string // by node
 	entries map[string][]string // by member: event and reason
+	files   []string
+	reseals int
 }
 
 func newSiege(t *testing.T, random *rand.Rand) *siege {
@@ -75,6 +77,7 @@ func newSiege(t *testing.T, random *rand.Rand) *siege {
 		s.values[name] = []string{name}
 	}
 	s.Dealer.Deal("manual", "manual --threshold 1 --allow laptop")
+	s.sealFiles()
 	s.Testnet("down")
 	for number := range members {
 		s.restart(s.M(number + 1))
@@ -90,7 +93,7 @@ func (s *siege) restart(member rig.Node) { s.running[member.Name] = member.Serve
 
 func (s *siege) strike() {
 	member := s.M(1 + s.random.IntN(members))
-	switch s.step % 7 {
+	switch s.step % 11 {
 	case 0, 4:
 		s.deal(s.Dealer)
 	case 1:
@@ -103,6 +106,14 @@ func (s *siege) strike() {
 		s.change("refresh", member, "refresh")
 	case 6:
 		s.approval(member)
+	case 7:
+		s.unseal(member)
+	case 8:
+		s.charter(s.Dealer)
+	case 9:
+		s.reseal()
+	case 10:
+		s.charter(member)
 	}
 }
 
@@ -136,7 +147,7 @@ func (s *siege) deal(victim rig.Node) {
 
 // change kills the dealer's command or a member, and reports whether the command succeeded.
 func (s *siege) change(kind string, victim rig.Node, line string, whole ...string) bool {
-	command := s.Dealer.Start("dealer "+line+" --json", whole...)
+	command := s.Dealer.Start("dealer "+line, append(whole, "--json")...)
 	s.kill(kind, command, cmp.Or(s.running[victim.Name], command))
 	end := command.Wait()
 	if end.Code > 0 {
@@ -160,17 +171,25 @@ func (s *siege) change(kind string, victim rig.Node, line string, whole ...strin
 }
 
 func (s *siege) round(victim rig.Node) {
-	reason := fmt.Sprint("step ", s.step)
-	asking := s.laptop.Start("recover c --timeout 0 --reason", reason)
-	s.kill("round", asking, s.running[victim.Name])
-	s.restart(victim)
-	end := asking.Wait()
+	end := s.releaseUnderKill(victim, "recover", "c").Wait()
 	s.checkValue("c", end.Stdout, end.Stderr)
+}
+
+// releaseUnderKill returns the requester's command once it has ended.
+func (s *siege) releaseUnderKill(victim rig.Node, command, subject string) *rig.Process {
+	reason := fmt.Sprint("step ", s.step)
+	asking := s.laptop.Start(command+" --timeout 0 --reason", reason, subject)
+	s.kill(command, asking, s.running[victim.Name])
+	s.restart(victim)
+	if end := asking.Wait(); end.Code != 0 {
+		s.t.Fatalf("step %d: %s fails after %s was killed:\n%s", s.step, command, victim.Name, end.Stderr)
+	}
 	for number := range members {
 		name := s.M(number + 1).Name
 		s.entries[name] = append(s.entries[name], "released "+reason)
 	}
 	s.checkEntries(victim)
+	return asking
 }
 
 func (s *siege) approval(victim rig.Node) {
@@ -238,4 +257,5 @@ func (s *siege) checkEverything() {
 		member.Do("audit verify")
 	}
 	s.checkSecrets()
+	s.checkFiles()
 }
