@@ -9,4 +9,6 @@ type RoundQuorum struct {
 	FewestToLock int `json:"fewest_to_lock"`
 	// Delay is the board's, and so the time for a veto.
 	Delay int64 `json:"delay_seconds"`
+	// Left are the key ids of the other holders whose answers this node keeps for the requester.
+	Left []string `json:"left,omitempty"`
 }

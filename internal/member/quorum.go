@@ -15,7 +15,13 @@ func (m *Member) RoundQuorum(id string, own []*round.Request) (api.RoundQuorum, 
 	v := m.state.View()
 	for _, w := range v.Member().Waiting(time.Now()) {
 		if w.Request.ID().String() == id {
-			return describe.RoundQuorum(v.Board, w.Subject), nil
+			described := describe.RoundQuorum(v.Board, w.Subject)
+			for _, holder := range w.Subject.Quorum(v.Board).Holders() {
+				if _, kept := v.Shelf.Find(w.Request, holder); kept && holder != m.env.ID() {
+					described.Left = append(described.Left, holder.String())
+				}
+			}
+			return described, nil
 		}
 	}
 	if i := slices.IndexFunc(own, func(r *round.Request) bool { return r.ID().String() == id }); i >= 0 {

@@ -38,6 +38,7 @@ var (
 type notingNode struct {
 	Node
 	requests []api.Request
+	left     []string
 	looks    int
 	decided  []string
 	batches  []api.DecideRequest
@@ -63,7 +64,10 @@ func (s *notingNode) Requests(context.Context, api.Query) ([]api.Request, error)
 func (s *notingNode) Vetoes(context.Context, api.None) ([]api.Veto, error) { return nil, nil }
 
 func (s *notingNode) RoundQuorum(context.Context, api.RoundRef) (api.RoundQuorum, error) {
-	return api.RoundQuorum{Tree: api.Gate{Threshold: 1, Of: []api.Gate{{Holder: "legal1"}}}, Holders: []api.Holder{{Name: "legal1"}}}, nil
+	return api.RoundQuorum{
+		Tree:    api.Gate{Threshold: 2, Of: []api.Gate{{Holder: "legal1"}, {Holder: "ops1"}}},
+		Holders: []api.Holder{{Name: "legal1"}, {Name: "ops1", KeyID: "ops1's key"}}, Left: s.left,
+	}, nil
 }
 
 func (s *notingNode) note(ctx context.Context, what, id string) {
@@ -105,7 +109,7 @@ type browser struct {
 	signedOrigin string
 }
 
-const present, verified, attested = 0x01, 0x04, 0x40
+const present, verified, backupEligible, backedUp, attested = 0x01, 0x04, 0x08, 0x10, 0x40
 
 func stranger(t *testing.T) *browser {
 	node := &notingNode{requests: []api.Request{waiting(roundA), waiting(roundB)}}

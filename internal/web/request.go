@@ -52,6 +52,9 @@ func (p *page) request(ctx context.Context, r *http.Request, o overview) (screen
 		if h.KeyID == o.status.KeyID {
 			return seat{Own: true, Label: body.ownSeat()}
 		}
+		if slices.Contains(quorum.Left, h.KeyID) {
+			return seat{Label: label{good, "Approved"}}
+		}
 		return seat{}
 	})
 	if proposal := body.Proposal; proposal != nil {

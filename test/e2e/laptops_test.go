@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"msssd/api"
+	"msssd/client"
 	"msssd/internal/harness"
 	"msssd/test/e2e/rig"
 )
@@ -104,6 +105,13 @@ func TestARevocationStopsTheDelivery(t *testing.T) {
 	for _, laptop := range s.laptops {
 		laptop.Do("approve --leave", id)
 	}
+	whole := awaitRequest(t, s.keeper, "the request", func(api.Request) bool { return true }).ID
+	keeper, err := client.New(s.keeper.Home)
+	rig.Check(t, err)
+	quorum, err := keeper.RoundQuorum(t.Context(), api.RoundRef{ID: whole})
+	rig.Check(t, err)
+	equal(t, "answers that the keeper shows", len(quorum.Left), 3)
+
 	change := harness.JSON[api.Change](s.Dealer.Run("dealer revoke root-ca --json"))
 	equal(t, "rounds named", len(change.HandedOver), 1)
 	named := change.HandedOver[0]
@@ -113,6 +121,28 @@ func TestARevocationStopsTheDelivery(t *testing.T) {
 	}
 	fails(t, s.requester.Run("recover root-ca"), refused, "root-ca")
 	s.wantDelivered(t, 0)
+}
+
+func TestAChangeThatStopsAFileNamesTheAnswersThatWereLeft(t *testing.T) {
+	t.Parallel()
+	for _, line := range []string{"client remove ci", "safe close prod --version 1 --yes"} {
+		t.Run(line, func(t *testing.T) {
+			t.Parallel()
+			g := rig.Up(t, 3)
+			ci := g.Client("ci")
+			g.Dealer.Do("dealer safe create prod --allow ci --quorum", "m2 and m3")
+			file := g.M(1).Pipe("payroll", "seal --to prod").Exits(0).Stdout
+			harness.Eventually(t, "the request at a holder", func() bool {
+				fails(t, ci.Pipe(file, "unseal --timeout 1s"), noQuorum, "stays open")
+				return len(requests(g.M(2))) == 1
+			})
+			request := requests(g.M(2))[0]
+			g.M(2).Do("approve --leave", request.ID)
+			equal(t, "the rounds named", harness.JSON[api.Change](g.Dealer.Run("dealer "+line+" --json")).HandedOver, []api.HandedOver{
+				{Round: request.ID, Stage: "prod", File: request.File, Requester: "ci", Authors: []string{"m2"}, Keepers: []string{"m1", "m3"}},
+			})
+		})
+	}
 }
 
 // The keeper is no holder, and the requester neither syncs nor gossips.
