@@ -25,9 +25,10 @@ func buildWith(t *testing.T, dir string, env []string, program string, args ...s
 	harness.RunCmd(t, cmd).Exits(0)
 }
 
-// demoElsewhere runs the demo in an empty directory, with nothing but bin on its PATH.
+// demoElsewhere runs the README and the demo in an empty directory, with nothing but bin on its PATH.
 func demoElsewhere(t *testing.T, bin string) {
 	t.Helper()
+	harness.FollowReadme(t, bin)
 	empty := t.TempDir()
 	harness.Run(t, "", "env", "-i", "-C", empty, "HOME="+empty, "PATH="+bin, "msssd", "testnet", "demo").Exits(0)
 	harness.Run(t, "", "test", "-x", filepath.Join(bin, "age-plugin-msssd")).Exits(0)
