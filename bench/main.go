@@ -32,7 +32,7 @@ var parts = []part{
 	{"stages", stageRows},
 	{"board", boardRows},
 	{"fleet", fleetRows},
-	{"page", pageRow},
+	{"page", pageRows},
 	{"record", recordRows},
 	{"succession", successionRows},
 	{"size", sizeRows},
