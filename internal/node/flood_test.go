@@ -59,6 +59,14 @@ func TestFloodLeavesMemoryBoundedAndOthersServed(t *testing.T) {
 	flooder := g.m(2).goRogue(mischief{hello: claims(), pull: func(ctx context.Context, _ wire.Pull) (wire.PullReply, error) { return wire.PullReply{}, stall(ctx) }}, victim)
 	drill := wire.Call{Drill: &round.Drill{Stages: slices.Repeat([]board.CID{big.CID}, 32)}}
 	empties := make([][]byte, codec.MaxItems)
+	recovers := func(t *testing.T) {
+		secret, err := g.laptop.Recover(bounded(t), api.RecoverRequest{Stage: "root", From: []string{"m1"}, Timeout: new(time.Duration(0))})
+		if err != nil || string(secret.Data) != string(secretFor("root")) {
+			t.Fatalf("recovered %q: %v", secret.Data, err)
+		}
+	}
+	// The first opens a host, its connections and the journal, which are no leak.
+	recovers(t)
 
 	for _, c := range []struct {
 		name  string
@@ -88,10 +96,7 @@ func TestFloodLeavesMemoryBoundedAndOthersServed(t *testing.T) {
 			defer stopRest()
 			eventually(t, "the flood", func() bool { return replies.Load() > 1 })
 			for range 4 {
-				secret, err := g.laptop.Recover(bounded(t), api.RecoverRequest{Stage: "root", From: []string{"m1"}, Timeout: new(time.Duration(0))})
-				if err != nil || string(secret.Data) != string(secretFor("root")) {
-					t.Fatalf("recovered %q: %v", secret.Data, err)
-				}
+				recovers(t)
 				peak = max(peak, liveHeap()-before.heap)
 			}
 			stop()

@@ -13,6 +13,7 @@ import (
 	"msssd/crypto/keys"
 	"msssd/internal/grouptest"
 	"msssd/internal/home"
+	"msssd/internal/keeper"
 	"msssd/internal/part"
 	"msssd/internal/peering"
 	"msssd/internal/state"
@@ -44,6 +45,7 @@ func Open(t *testing.T, g *grouptest.Group, name string) Base {
 	}
 	s := grouptest.Must(state.Open(env, cfg))
 	b := Base{env, s, peering.New(env, s)}
+	b.Peers.KeepWith(keeper.New(env, s, b.Peers))
 	t.Cleanup(func() {
 		env.Life.End()
 		err := b.Peers.Close()

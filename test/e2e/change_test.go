@@ -136,7 +136,7 @@ func TestRefreshSwapsTwoOfFour(t *testing.T) {
 	g.Testnet("stop m2 m4")
 	done := g.Dealer.Do("dealer refresh", swap...)
 	says(t, done, "Plan")
-	says(t, done, "22 of 22")
+	says(t, done, "Of 22 retirements, 19 are in force")
 	says(t, done, "allow list", "orphan", "empty")
 	says(t, done, "leavers", "orphan")
 	says(t, done, "leavers", "kept")

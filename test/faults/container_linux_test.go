@@ -35,7 +35,8 @@ func staticBinary(t *testing.T) string {
 		return harness.Program("msssd")
 	}
 	path := filepath.Join(t.TempDir(), "msssd")
-	harness.Run(t, "", "env", "CGO_ENABLED=0", "go", "build", "-trimpath", "-o", path, "msssd/cmd/msssd").Exits(0)
+	// With no time limit, since the build cache may be cold.
+	harness.RunCmd(t, exec.Command("env", "CGO_ENABLED=0", "go", "build", "-o", path, "msssd/cmd/msssd")).Exits(0)
 	return path
 }
 
