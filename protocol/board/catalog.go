@@ -239,7 +239,8 @@ func (c *Catalog) Parcel(w Want, held Held, limit int, read func(CID) ([]byte, e
 	if held.Tenure < b.LastLink().tenure() { // what it holds may be void
 		held.Records, held.Cards = nil, nil
 	}
-	s, has := c.selectFor(w, held.Records), Set(held.Records)
+	has := Set(held.Records)
+	s := c.selectFor(w, has)
 	var sent []*Entry
 	size := 0
 	for i, e := range s.entries {

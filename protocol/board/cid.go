@@ -24,8 +24,10 @@ func CIDOf(raw []byte) CID { return sha256.Sum256(raw) }
 
 // ParseCID reads a CID in any multibase.
 func ParseCID(text string) (CID, error) {
-	parsed, err := cid.Decode(text)
-	if err == nil {
+	// Some bases take quadratic time to decode, and none takes this much text for a CID.
+	const maxText = 512
+	parsed, err := cid.Decode(text[:min(len(text), maxText)])
+	if err == nil && len(text) <= maxText {
 		if digest, ok := bytes.CutPrefix(parsed.Bytes(), []byte(cidPrefix)); ok {
 			return CID(digest), nil
 		}
