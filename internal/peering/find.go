@@ -2,7 +2,9 @@ package peering
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -71,9 +73,12 @@ func (x exchange) findPage(want board.Want, brief bool, got *[]board.CID) (more 
 	if err := find.Check(); err != nil {
 		return false, err
 	}
-	reply, err := send2[wire.FindReply](x.ctx, x.Peers, x.peer, wire.Call2{Find: &find})
+	reply, err := roundTrip(x.ctx, x.Peers, x.peer, wire.Call2{Find: &find}.Encode(), decodeFindReply)
 	if err != nil {
 		return false, err
+	}
+	if size := reply.Parcel.Size(); brief && size > wire.BriefFind {
+		return false, fmt.Errorf("its brief reply has %d bytes of records, and the limit is %d", size, wire.BriefFind)
 	}
 	for _, piece := range reply.Parcel.Pieces {
 		*got = append(*got, board.CIDOf(piece.Record))
@@ -95,6 +100,40 @@ func (x exchange) findPage(want board.Want, brief bool, got *[]board.CID) (more 
 		return false, errSaysVoid
 	}
 	return reply.More, nil
+}
+
+// maxPieces is more than the signed records that fit in a message.
+const maxPieces = 4096
+
+// decodeFindReply first checks the reply's outline, which takes no memory. One byte
+// could otherwise stand for a whole piece, or for a hash in a proof.
+func decodeFindReply(raw []byte) (none wire.Reply[wire.FindReply], _ error) {
+	outline, err := wire.DecodeReply2[struct {
+		Parcel struct {
+			Pieces []struct {
+				Proof struct {
+					Path []wholeHash `cbor:"path"`
+				} `cbor:"proof"`
+			} `cbor:"pieces"`
+		} `cbor:"parcel"`
+	}](raw)
+	if err != nil {
+		return none, err
+	}
+	if n := len(outline.Body.Parcel.Pieces); n > maxPieces {
+		return none, fmt.Errorf("its reply has %d pieces, and the limit is %d", n, maxPieces)
+	}
+	return wire.DecodeReply2[wire.FindReply](raw)
+}
+
+// wholeHash decodes nothing, and refuses what is too short to be a hash.
+type wholeHash struct{}
+
+func (*wholeHash) UnmarshalCBOR(raw []byte) error {
+	if len(raw) < sha256.Size {
+		return errors.New("a hash in a proof is too short")
+	}
+	return nil
 }
 
 // errSaysVoid ends a find that went well, and in which the member called a charter void.
