@@ -153,40 +153,85 @@ func heardEnough(v *state.View, reached []board.Node) bool {
 	return 2*len(slices.DeleteFunc(members, func(n board.Node) bool { return heard(n.ID()) })) < count
 }
 
+// Enough reports whether those reached are enough to believe that nobody holds more than they showed.
+func (s *Search) Enough(reached []board.Node) bool { return heardEnough(s.p.state.View(), reached) }
+
+// Renew asks all the members again, and waits for none. What they said before,
+// or are about to say to an earlier call, no longer counts as their answer.
+func (s *Search) Renew() {
+	s.mu.Lock()
+	clear(s.tries)
+	s.mu.Unlock()
+	s.Widen()
+}
+
 // Widen asks the members who were not asked yet, and waits for none. That brings new addresses.
 func (s *Search) Widen() { s.begin(s.p.state.View().SyncPartners(), func(*try) bool { return false }) }
 
 // from returns once a member has shown what it holds. It asks the others too, and does not wait for them.
 func (s *Search) from(ctx context.Context, member board.Node) error {
-	partners := s.p.state.View().SyncPartners()
-	tries, _ := s.begin(append(partners, member), func(t *try) bool { return t.member.ID() == member.ID() })
-	t := tries[slices.IndexFunc(tries, func(t *try) bool { return t.member.ID() == member.ID() })]
-	select {
-	case <-t.done:
-		return t.err
-	case <-ctx.Done():
-		return context.Cause(ctx)
+	s.mu.Lock()
+	earlier := s.tries[member.ID()]
+	s.mu.Unlock()
+	its := func(t *try) bool { return t.member.ID() == member.ID() }
+	for {
+		before := s.p.state.View()
+		tries, _ := s.begin(append(before.SyncPartners(), member), its)
+		t := tries[slices.IndexFunc(tries, its)]
+		select {
+		case <-t.done:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+		// A call that was under way and brought nothing may be older than what the member cites.
+		if t != earlier || t.err != nil || s.p.state.View().Board != before.Board {
+			return t.err
+		}
 	}
 }
 
-// SaidVoid reports whether a member has called a wanted charter void.
-func (s *Search) SaidVoid() bool {
+// answered returns the members whose answer has come, and fits.
+func (s *Search) answered(fits func(*try) bool) (members []board.Node) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.ContainsFunc(slices.Collect(maps.Values(s.tries)), func(t *try) bool { return t.over() && t.void })
+	for _, t := range s.tries {
+		if t.over() && t.err == nil && fits(t) {
+			members = append(members, t.member)
+		}
+	}
+	return members
 }
 
-// Unheard is the error of a search that reached nobody, with a line for each member. what is what it was for.
+func anyAnswer(*try) bool { return true }
+
+// SaidVoid returns the members that have called a wanted charter void. They show no proof of it.
+func (s *Search) SaidVoid() []board.Node { return s.answered(func(t *try) bool { return t.void }) }
+
+// AllAnswered reports whether nobody is left to hear from.
+func (s *Search) AllAnswered() bool {
+	heard := describe.Among(s.answered(anyAnswer))
+	return !slices.ContainsFunc(s.p.state.View().SyncPartners(), func(n board.Node) bool { return !heard(n.ID()) })
+}
+
+// Unheard is the error of a search that reached too few, with a line for each member. what is what it was for.
 func (s *Search) Unheard(what string) error {
+	headline := "no member could be reached to ask for %s"
+	if len(s.answered(anyAnswer)) > 0 {
+		headline = "too few members could be reached to be sure about %s"
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	lines := []error{fault.NoQuorum.Because(reason.NoMemberHeard, api.Fields{Stage: s.want.Stage}, "no member could be reached to ask for %s", what)}
+	lines := []error{fault.NoQuorum.Because(reason.NoMemberHeard, api.Fields{Stage: s.want.Stage}, headline, what)}
 	for _, member := range s.p.state.View().SyncPartners() {
 		switch t := s.tries[member.ID()]; {
 		case t == nil || !t.over():
 			lines = append(lines, fmt.Errorf("  %s  no answer", member.Name))
 		case t.err != nil:
 			lines = append(lines, fmt.Errorf("  %s  unreachable (%s)", member.Name, s.p.env.Explain(t.err)))
+		case t.void:
+			lines = append(lines, fmt.Errorf("  %s  says that the council has voided the charter", member.Name))
+		default:
+			lines = append(lines, fmt.Errorf("  %s  answered", member.Name))
 		}
 	}
 	return errors.Join(lines...)

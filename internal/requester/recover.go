@@ -45,7 +45,7 @@ func (o Operations) Recover(ctx context.Context, req api.RecoverRequest) (secret
 		case errors.Is(err, api.StageRetired) && opts.search != nil && doubted != stage.CID:
 			// One member may have shown the retirement without what took its place.
 			doubted = stage.CID
-			opts.search.Widen()
+			opts.search.Renew()
 		case err != nil && failed != stage:
 			return api.Secret{}, fmt.Errorf("%q comes after %q: %w", stage.Name, failed.Name, err)
 		default:

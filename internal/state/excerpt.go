@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -93,6 +95,29 @@ func (s *State) Raw(id board.CID) ([]byte, error) {
 		return x.Record(id), nil
 	}
 	return s.records.Raw(id)
+}
+
+// DealtAgain reports whether a record that came only for what it retires is itself
+// a stage of this name and version, and later than any such stage that the view holds.
+func (v *View) DealtAgain(name, version string) bool {
+	if v.excerpt == nil {
+		return false
+	}
+	meant := func(h board.Header) bool {
+		number, _ := strconv.ParseUint(strings.TrimPrefix(version, "v"), 10, 64)
+		return h.Name == name && (version == "" || h.Version == number)
+	}
+	held := v.Latest().History(name)
+	return slices.ContainsFunc(v.Latest().Loose(), func(e *board.Entry) bool {
+		asLate := func(s *board.Stage) bool { return meant(s.Header) && s.Height >= e.Height }
+		if e.Stage != nil || len(e.Retires.Stages) == 0 || slices.ContainsFunc(held, asLate) {
+			return false
+		}
+		record, _ := codec.DecodeTrusted[struct { // the excerpt has verified it
+			Body board.Body `cbor:"body"`
+		}](v.excerpt.Record(e.CID))
+		return record.Body.Stage != nil && meant(record.Body.Stage.Header)
+	})
 }
 
 // OwnNode is how a slim node knows itself, since it holds no record of its own card.
