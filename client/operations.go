@@ -37,6 +37,12 @@ func (c *Client) Recover(ctx context.Context, request api.RecoverRequest) (api.S
 	return socket.Resume[api.Secret](ctx, (*socket.Caller)(c), operation.Route{Name: "recover", Kind: operation.Resumable}, &request, &request.Timeout)
 }
 
+// FindStage describes the stage that Recover would open, and asks for no shadow. A client fetches only that stage.
+// It goes on across a restart of the daemon.
+func (c *Client) FindStage(ctx context.Context, request api.RecoverRequest) (api.Stage, error) {
+	return socket.Resume[api.Stage](ctx, (*socket.Caller)(c), operation.Route{Name: "recover/find", Kind: operation.Resumable}, &request, &request.Timeout)
+}
+
 // Unwrap asks a safe's holders for the key of one sealed file. Cancelling it leaves a waiting round open.
 // It goes on across a restart of the daemon.
 func (c *Client) Unwrap(ctx context.Context, request api.UnwrapRequest) (api.FileKey, error) {

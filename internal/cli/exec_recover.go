@@ -2,7 +2,7 @@ package cli
 
 import (
 	"context"
-	"slices"
+	"errors"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -11,6 +11,7 @@ import (
 	"msssd/client"
 	"msssd/internal/fault"
 	"msssd/internal/filesecret"
+	"msssd/internal/reason"
 )
 
 // roundsAtOnce lets approvers see a command's requests together.
@@ -22,6 +23,8 @@ type need struct {
 	asBundle bool
 	file     *filesecret.File // if stage is its path
 }
+
+func (n need) fits(stage api.Stage) bool { return !n.asBundle || stage.Kind == "bundle" }
 
 func (n need) notABundle() error {
 	return fault.Input.Errorf("%q is not a bundle; give it to one variable with --env VAR=%[1]s", n.stage)
@@ -48,62 +51,60 @@ func (a *app) recoverAll(ctx context.Context, needs []need, ask api.RecoverReque
 	if err != nil {
 		return nil, err
 	}
-	known, unknown, err := survey(ctx, node, stages, true)
-	if fault.KindOf(err) == fault.Input || len(unknown) > 0 && !fetchesStages(ctx, node, unknown) { // the board may be out of date
-		known, unknown, err = survey(ctx, node, stages, false)
-	}
-	if err != nil {
+	if err := checkStages(ctx, node, stages, ask); err != nil {
 		return nil, err
 	}
 	var mu sync.Mutex
 	secrets := map[string]api.Secret{}
-	// An unknown stage most likely fails, and should before anyone approves the others.
-	for _, batch := range [][]need{unknown, append(known, files...)} {
-		rounds, ctx := errgroup.WithContext(ctx)
-		rounds.SetLimit(roundsAtOnce)
-		for _, n := range batch {
-			request := ask
-			request.Stage = n.stage
-			if len(needs) > 1 {
-				a.askedTogether = append(a.askedTogether, n.stage)
-			}
-			rounds.Go(func() error {
-				secret, err := n.recover(ctx, node, request)
-				mu.Lock()
-				defer mu.Unlock()
-				secrets[n.stage] = secret
-				return err
-			})
+	rounds, ctx := errgroup.WithContext(ctx)
+	rounds.SetLimit(roundsAtOnce)
+	for _, n := range append(stages, files...) {
+		request := ask
+		request.Stage = n.stage
+		if len(needs) > 1 {
+			a.askedTogether = append(a.askedTogether, n.stage)
 		}
-		if err := rounds.Wait(); err != nil {
-			return nil, err
-		}
+		rounds.Go(func() error {
+			secret, err := n.recover(ctx, node, request)
+			mu.Lock()
+			defer mu.Unlock()
+			secrets[n.stage] = secret
+			return err
+		})
+	}
+	if err := rounds.Wait(); err != nil {
+		return nil, err
 	}
 	return secrets, nil
 }
 
-// fetchesStages reports whether the node is a client, which fetches a stage when it asks for it and should not pay for a sync.
-// One with a board still syncs for a bundle, so that nobody approves a stage that turns out to be none.
-func fetchesStages(ctx context.Context, node *client.Client, unknown []need) bool {
-	status, err := node.Status(ctx, api.Query{Local: true})
-	return err == nil && status.Role == "client" && (status.Slim || !slices.ContainsFunc(unknown, func(n need) bool { return n.asBundle }))
-}
-
-// survey sorts needs by whether the board has them, and refuses one of the wrong kind.
-func survey(ctx context.Context, node *client.Client, needs []need, local bool) (known, unknown []need, err error) {
-	stages, err := node.Stages(ctx, api.Query{Local: local})
+// checkStages refuses a stage that is unknown or of the wrong kind, before anyone approves the others.
+func checkStages(ctx context.Context, node *client.Client, needs []need, ask api.RecoverRequest) error {
+	held, err := node.Stages(ctx, api.Query{Local: true})
 	if err != nil {
-		return nil, nil, err
+		return err
 	}
+	synced := false
 	for _, n := range needs {
-		switch stage, found := api.DefaultStage(stages, n.stage); {
-		case !found:
-			unknown = append(unknown, n)
-		case n.asBundle && stage.Kind != "bundle":
-			return nil, nil, n.notABundle()
-		default:
-			known = append(known, n)
+		stage, found := api.DefaultStage(held, n.stage)
+		if found && !n.fits(stage) && !synced { // it may have been replaced
+			if held, err = node.Stages(ctx, api.Query{}); err != nil {
+				return err
+			}
+			synced = true
+			stage, found = api.DefaultStage(held, n.stage)
+		}
+		if !found {
+			ask.Stage = n.stage
+			if stage, err = node.FindStage(ctx, ask); errors.Is(err, reason.NoSuchRoute) {
+				continue // a daemon of the first release tells only by a recovery
+			} else if err != nil {
+				return err
+			}
+		}
+		if !n.fits(stage) {
+			return n.notABundle()
 		}
 	}
-	return known, unknown, nil
+	return nil
 }

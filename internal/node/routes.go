@@ -15,6 +15,7 @@ func (n *Node) Operations() []op.Operation {
 		op.New("probe", "Probe compares the other members' clocks and boards with the node's.", n.Probe),
 
 		op.New("recover", "Recover asks the members for a secret. Cancelling it leaves a waiting round open.", n.Recover).Resuming(),
+		op.New("recover/find", "FindStage describes the stage that Recover would open, and asks for no shadow. A client fetches only that stage.", n.FindStage).Resuming(),
 		op.New("unwrap", "Unwrap asks a safe's holders for the key of one sealed file. Cancelling it leaves a waiting round open.", n.Unwrap).Resuming(),
 		op.New("end", "End closes the rounds that a recovery kept open, and passes over any others.", n.End),
 		op.New("requests", "Requests lists the requests that wait.", brief{n}.Requests),

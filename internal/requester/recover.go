@@ -10,6 +10,7 @@ import (
 	"msssd/api"
 	"msssd/crypto/keys"
 	"msssd/crypto/msss"
+	"msssd/internal/describe"
 	"msssd/internal/fault"
 	"msssd/internal/state"
 	"msssd/internal/work"
@@ -50,6 +51,29 @@ func (o Operations) Recover(ctx context.Context, req api.RecoverRequest) (secret
 			return api.Secret{}, fmt.Errorf("%q comes after %q: %w", stage.Name, failed.Name, err)
 		default:
 			return secret, err
+		}
+	}
+}
+
+// FindStage does what Recover does before its first round.
+func (o Operations) FindStage(ctx context.Context, req api.RecoverRequest) (api.Stage, error) {
+	q := o.q
+	opts, err := parseRecover(req)
+	if err != nil {
+		return api.Stage{}, err
+	}
+	ctx, stop := q.env.Life.Bind(ctx)
+	defer stop()
+	var endSearch func()
+	opts.search, endSearch = q.search(ctx, board.Want{Stage: req.Stage, Version: req.Version})
+	defer endSearch()
+	for {
+		stage, err := q.findStage(ctx, req, opts.options)
+		if err != nil {
+			return api.Stage{}, err
+		}
+		if b := q.state.View().Latest(); b.Stage(stage.CID) != nil { // or a succession has just emptied the excerpt
+			return describe.Stage(b, stage), nil
 		}
 	}
 }
