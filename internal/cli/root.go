@@ -47,7 +47,7 @@ func (a *app) execute(ctx context.Context, args []string) error {
 	}
 	defer a.closeClient(ctx)
 
-	root, begun := a.rootCommand(), false
+	root, begun := a.commandsFor(args), false
 	enforceUsage(root, &begun)
 	if len(args) > 0 && strings.HasPrefix(args[0], cobra.ShellCompRequestCmd) {
 		a.addCompletions(root)
@@ -65,7 +65,18 @@ func (a *app) execute(ctx context.Context, args []string) error {
 	return a.nameOpenRounds(ctx, err)
 }
 
-func (a *app) rootCommand() *cobra.Command {
+// commandsFor builds only the two commands that machines wait for, if args mean one of them.
+// The whole tree would take a twentieth of their process's time.
+func (a *app) commandsFor(args []string) *cobra.Command {
+	root := a.bareRoot()
+	root.AddCommand(a.recoverCommand(), a.unsealCommand())
+	if found, _, err := root.Find(args); err == nil && found != root {
+		return root
+	}
+	return a.rootCommand()
+}
+
+func (a *app) bareRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "msssd",
 		Short: "Keep secrets that open only when enough members agree",
@@ -88,7 +99,11 @@ Exit codes: 0 done, 1 other failure, 2 bad usage or input, 3 no quorum in time,
 	root.SetFlagErrorFunc(flagError)
 	root.PersistentFlags().StringVar(&a.homeDir, "home", "", "the node's `DIR` (default $MSSSD_HOME, else $XDG_STATE_HOME/msssd)")
 	root.PersistentFlags().StringVar(&a.passphraseFile, "passphrase-file", "", "read the seed's passphrase from `FILE`")
+	return root
+}
 
+func (a *app) rootCommand() *cobra.Command {
+	root := a.bareRoot()
 	section := func(title string, commands ...*cobra.Command) {
 		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
 		for _, cmd := range commands {

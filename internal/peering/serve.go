@@ -11,6 +11,7 @@ import (
 	"msssd/internal/codec"
 	"msssd/internal/state"
 	"msssd/internal/wire"
+	"msssd/internal/work"
 	"msssd/p2p"
 	"msssd/protocol/board"
 	"msssd/protocol/round"
@@ -54,6 +55,7 @@ func (p *Peers) Handle(ctx context.Context, from p2p.Key, raw []byte) ([]byte, e
 	case err != nil:
 		return nil, fmt.Errorf("invalid call: %w", err)
 	case c.Ask != nil:
+		work.GrowStack()
 		return wire.EncodeReply(p.serveAsk(ctx, from, *c.Ask))
 	case c.Hello != nil:
 		return wire.EncodeReply(p.serveHello(from, *c.Hello))

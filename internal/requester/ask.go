@@ -27,6 +27,7 @@ type memberReport struct {
 
 // keepAsking asks one member until it releases a shadow or ctx ends.
 func (q *Requester) keepAsking(ctx context.Context, member board.Node, request *round.Request, search *peering.Search, reports chan<- memberReport) {
+	work.GrowStack()
 	var seen *round.Status
 	for retry := firstRetry; ; {
 		report := memberReport{member: member.ID()}

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"msssd/api"
-	"msssd/crypto/msss"
 	"msssd/internal/fault"
 	"msssd/internal/reason"
 	"msssd/internal/store"
@@ -216,21 +215,6 @@ func (s *State) ReadPage(entries []*board.Entry) ([][]byte, error) {
 		page = append(page, raw)
 	}
 	return page, nil
-}
-
-// Dealt reads a stage's public values.
-func (s *State) Dealt(b *board.Board, stage board.CID) (*msss.Stage, error) {
-	dealt, err, _ := s.readings.Do(string(stage[:]), func() (any, error) {
-		raw, err := s.Raw(stage)
-		if err != nil {
-			return nil, err
-		}
-		return b.Dealt(raw)
-	})
-	if err != nil {
-		return nil, err
-	}
-	return dealt.(*msss.Stage), nil
 }
 
 // ParseCIDs reads the ids of records that a user gave, as a set.

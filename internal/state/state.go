@@ -10,8 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/singleflight"
-
 	"msssd/config"
 	"msssd/crypto/keys"
 	"msssd/internal/part"
@@ -39,9 +37,7 @@ type State struct {
 
 	rations  rations
 	versions versionsWriter
-	// readings are the stages being read just now. Rounds on one stage share a
-	// reading, and so one copy of a box that can be a megabyte.
-	readings singleflight.Group
+	readings readings
 	probe    auditProbe
 	excerpts excerpts
 }
