@@ -100,17 +100,17 @@ func (c *change) bind(ctx context.Context, to Target, old *binding) (Binding, er
 	if err := c.checkRoom(next.token, old); err != nil {
 		return Binding{}, err
 	}
-	if old != nil && next.token.detached() && !c.header.opensWithoutHome(old.slot) {
-		return Binding{}, fault.Input.Because(reason.LastSlot, c.fields(), "only a new file in the home would open %s, and the home may lie on that very disk", c.tool.device)
-	}
 	c.by.Request.Reason = cmp.Or(c.by.Request.Reason, "bind "+c.tool.device)
-	var askFor []binding
-	if old != nil {
-		askFor = []binding{*old}
-	} else {
-		askFor, _ = c.group.byOwner(ctx, c.header.bindings)
+	var existing opener
+	switch {
+	case old == nil:
+		own, _ := c.group.byOwner(ctx, c.header.bindings)
+		existing, err = c.authorise(ctx, own, c.header.remaining(-1), "")
+	case next.token.detached():
+		existing, err = c.authoriseWithoutHome(ctx, *old)
+	default:
+		existing, err = c.authorise(ctx, []binding{*old}, c.header.remaining(-1), "")
 	}
-	existing, err := c.authorise(ctx, askFor, -1)
 	if err != nil {
 		return Binding{}, err
 	}
@@ -211,7 +211,7 @@ func (c *change) install(ctx context.Context, t token, key []byte, existing open
 	j := journal{tokenFrame{journalType, []string{}}, []mark{added}}
 	if old != nil {
 		made.id = old.id
-		if c.header.untouched(*old) || existing.byGroup {
+		if c.header.untouched(*old) || existing.byGroup && existing.slot == old.slot {
 			j.Marks = append(j.Marks, mark{Slot: old.slot, Salt: c.header.salt(old.slot)})
 		} else {
 			c.warn(ctx, c.changedSlot(old.slot))

@@ -3,7 +3,6 @@ package luks
 import (
 	"context"
 	"errors"
-	"maps"
 	"os"
 	"slices"
 
@@ -75,13 +74,25 @@ func (c *change) reread(ctx context.Context) error {
 	return err
 }
 
-// authorise opens a slot that is no leftover, and not the one that is to go, which may be -1.
-// It asks the group only for the bindings given.
-func (c *change) authorise(ctx context.Context, bindings []binding, going int) (opener, error) {
-	leftovers := c.header.leftovers()
-	slots := slices.DeleteFunc(slices.Sorted(maps.Keys(c.header.Slots)), func(slot int) bool {
-		return slot == going || !c.header.opensData(slot) || slices.Contains(leftovers, slot)
-	})
+// authoriseWithoutHome opens a slot that will remain and needs no file from a home, which may lie on this very disk.
+// That such a slot exists is not enough: it may be another machine's, or its passphrase forgotten.
+func (c *change) authoriseWithoutHome(ctx context.Context, going binding) (opener, error) {
+	erased := going.slot
+	if !c.header.untouched(going) { // it loses only its token
+		erased = -1
+	}
+	slots := slices.DeleteFunc(c.header.remaining(erased), c.header.needsHome)
+	if len(slots) == 0 {
+		return opener{}, fault.Input.Because(reason.LastSlot, c.fields(), "only a file in the home would open %s, and the home may lie on that very disk", c.tool.device)
+	}
+	inline, _ := c.group.byOwner(ctx, slices.DeleteFunc(slices.Clone(c.header.bindings), func(b binding) bool {
+		return b.slot == going.slot || b.token.detached()
+	}))
+	return c.authorise(ctx, inline, slots, " that would remain and is not detached")
+}
+
+// authorise opens one of the slots, which the words in which describe. It asks the group only for the bindings given.
+func (c *change) authorise(ctx context.Context, bindings []binding, slots []int, which string) (opener, error) {
 	if len(slots) == 0 {
 		return opener{}, fault.Input.Because(reason.LastSlot, c.fields(), "%s has no other key slot, and nothing would open it", c.tool.device)
 	}
@@ -113,10 +124,6 @@ func (c *change) authorise(ctx context.Context, bindings []binding, going int) (
 		if opens, err := c.tool.opens(ctx, slot, key); opens || err != nil {
 			return opener{slot: slot, key: key}, err
 		}
-	}
-	which := ""
-	if going >= 0 {
-		which = " that would remain"
 	}
 	return opener{}, fault.Input.Because(reason.WrongDiskKey, c.fields(), "the passphrase opens no key slot of %s%s", c.tool.device, which)
 }

@@ -108,15 +108,17 @@ func (h *header) bound(slot int) bool {
 	return slices.ContainsFunc(h.bindings, func(b binding) bool { return b.slot == slot })
 }
 
-// opensWithoutHome reports whether some other slot than this needs no file from a home.
-func (h *header) opensWithoutHome(except int) bool {
-	for slot := range h.Slots {
-		needsHome := slices.ContainsFunc(h.bindings, func(b binding) bool { return b.slot == slot && b.token.detached() })
-		if slot != except && h.opensData(slot) && !needsHome && !slices.Contains(h.leftovers(), slot) {
-			return true
-		}
-	}
-	return false
+// remaining returns the slots that open the volume and are no leftovers, without the one that is to go, which may be -1.
+func (h *header) remaining(going int) []int {
+	leftovers := h.leftovers()
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(h.Slots)), func(slot int) bool {
+		return slot == going || !h.opensData(slot) || slices.Contains(leftovers, slot)
+	})
+}
+
+// needsHome reports whether a slot's key rests only in a file of a home.
+func (h *header) needsHome(slot int) bool {
+	return slices.ContainsFunc(h.bindings, func(b binding) bool { return b.slot == slot && b.token.detached() && h.untouched(b) })
 }
 
 // untouched reports whether a binding's slot is still the one that was made for it.

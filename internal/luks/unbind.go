@@ -4,9 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-
-	"msssd/internal/fault"
-	"msssd/internal/reason"
 )
 
 // Unbind erases a bound slot and its token, once another slot has been opened.
@@ -21,16 +18,18 @@ func (d *Disk) Unbind(ctx context.Context, g Group, by Authority, slot int) erro
 			return err
 		}
 		others := slices.DeleteFunc(slices.Clone(c.header.bindings), func(b binding) bool { return b.slot == slot })
-		own, _ := g.byOwner(ctx, others)
-		remains, err := c.authorise(ctx, own, slot)
+		erased, remaining := slices.IndexFunc(going, c.header.untouched), c.header.remaining(slot)
+		if erased >= 0 && len(remaining) > 0 {
+			_, err = c.authoriseWithoutHome(ctx, going[erased])
+		} else {
+			own, _ := g.byOwner(ctx, others)
+			_, err = c.authorise(ctx, own, remaining, " that would remain")
+		}
 		if err != nil {
 			return err
 		}
-		if remains.byGroup && slices.ContainsFunc(going, c.header.untouched) && !c.header.opensWithoutHome(slot) {
-			return fault.Input.Because(reason.LastSlot, c.fields(), "only a file in the home would open %s, and the home may lie on that very disk", c.tool.device)
-		}
 		// The slot goes first: without its token, nothing would show whose it is.
-		if slices.ContainsFunc(going, c.header.untouched) {
+		if erased >= 0 {
 			if err := c.tool.killSlot(ctx, slot); err != nil {
 				return err
 			}

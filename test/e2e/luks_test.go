@@ -31,6 +31,7 @@ func TestDisks(t *testing.T) {
 		{"a holder that would wait", diskHolderThatWaits},
 		{"large quorums", largeDiskQuorums},
 		{"a slot must remain", aSlotMustRemain},
+		{"a slot that nobody opens", aSlotThatNobodyOpens},
 		{"a slot that got another key", aSlotThatGotAnotherKey},
 		{"another program's token", anotherProgramsToken},
 		{"a slim home", diskOfASlimHome},
@@ -102,7 +103,7 @@ func noKeyIsAnArgument(t *testing.T, g rig.Group) {
 	first := s.run(web1, "key", d.path).Exits(0).Stdout
 	s.run(web1, "rebind", d.path).Exits(0)
 	second := d.key(web1)
-	// The shim answers for the kernel, which the tests that boot a machine do not spare.
+	// The shim answers for the kernel. TestUnit in test/boot maps a real volume.
 	mapper := newShim(t, 3, `exec "$real" open --test-passphrase "$2" "$3" "$4" "$5" "$6" "$7" "$9"`)
 	mapper.run(web1, "unlock", d.path, "--name", "data").Exits(0)
 	s.run(web1, "unbind", d.path, "--slot", "2", "--key-file", d.keyFile).Exits(0)
@@ -188,8 +189,8 @@ func largeDiskQuorums(t *testing.T, g rig.Group) {
 	web1.Do("luks rebind", d.path)
 	d.unchangedBy(func() { fails(t, web1.Run("luks rebind --to eight", d.path), badInput, "--detached") })
 
-	web1.Do("luks rebind --to eight --detached", d.path)
-	web1.Do("luks rebind", d.path)
+	web1.Do("luks rebind --to eight --detached --key-file", d.keyFile, d.path)
+	web1.Do("luks rebind --key-file", d.keyFile, d.path)
 	bound := d.list(web1)[0]
 	if !bound.Detached || bound.Safe != "eight" || !d.opens(d.key(web1)) {
 		t.Fatalf("%+v", bound)
@@ -231,6 +232,39 @@ func aSlotMustRemain(t *testing.T, g rig.Group) {
 	// A slot whose sealed key is only in the home vouches for nothing, since the home may lie on this disk.
 	web1.Do("luks bind --to machines --detached", d.path)
 	d.unchangedBy(func() { fails(t, web1.Run("luks unbind --slot 1", d.path), badInput, "add a passphrase") })
+}
+
+// Slot 0 has a passphrase that is not given, and slot 1 is another machine's. Neither may stand in for a way in.
+func aSlotThatNobodyOpens(t *testing.T, g rig.Group) {
+	d, web1 := newDisk(t, "--luks2-metadata-size", "64k"), g.Node("web1")
+	d.bind(g.Node("web2"), "--to machines").Exits(0)
+	d.bind(web1, "--to machines").Exits(0)
+	d.bind(web1, "--to machines --detached").Exits(0)
+	inline, detached := web1.Do("luks key --slot 2", d.path).Stdout, web1.Do("luks key --slot 3", d.path).Stdout
+	d.unchangedBy(func() {
+		for _, command := range []string{"luks unbind --slot 2", "luks rebind --slot 2 --detached"} {
+			fails(t, web1.Run(command, d.path), badInput, "--key-file")
+			for _, useless := range []string{inline, detached} {
+				fails(t, web1.Pipe(useless, command+" --key-file -", d.path), badInput, "that would remain and is not detached")
+			}
+		}
+	})
+
+	// A key in the header vouches for a detached one, and so does a passphrase.
+	web1.Do("luks rebind --slot 3", d.path)
+	web1.Do("luks unbind --slot 2 --key-file", d.keyFile, d.path)
+	d.has(2, 0, 1, 4)
+	d.unchangedBy(func() { fails(t, web1.Run("luks rebind", d.path), badInput, "--key-file") })
+	web1.Do("luks rebind --detached=false", d.path)
+
+	// That the group opened one slot says nothing of another, which may have become a person's.
+	d.bind(web1, "--to machines --detached").Exits(0)
+	d.cryptsetup(web1.Do("luks key --slot 3", d.path).Stdout,
+		append([]string{"luksChangeKey", rig.File(t, "new", "now mine"), "--key-slot", "3", "--key-file", "-"}, quickKDF...)...).Exits(0)
+	web1.Run("luks rebind --slot 3", d.path).Exits(0, "so it stays")
+	if !d.opens("now mine") {
+		t.Error("the rebind erased a person's slot")
+	}
 }
 
 func aSlotThatGotAnotherKey(t *testing.T, g rig.Group) {
