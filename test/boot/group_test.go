@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"msssd/api"
 	"msssd/internal/harness"
 	"msssd/test/e2e/rig"
 )
@@ -93,6 +94,39 @@ func (g *group) stop(names ...string) {
 		g.daemons[name].Signal(syscall.SIGTERM)
 		g.daemons[name].Wait()
 	}
+}
+
+// replaceDealer has m1 to m3 of a council of five appoint an heir, and the others accept it.
+func (g *group) replaceDealer() {
+	g.t.Helper()
+	heir := g.node("heir")
+	heir.Do("init --name heir")
+	appointing := g.node("m1").Start("council appoint --keep-all --yes", heir.Card())
+	for _, name := range []string{"m2", "m3"} {
+		g.node(name).Do("approve --yes", g.awaitRequest(name, "@council", func(api.Request) bool { return true }).ID)
+	}
+	if end := appointing.Wait(); end.Code != 0 {
+		g.t.Fatalf("the appointment ended with code %d:\n%s", end.Code, end.Stderr)
+	}
+	for _, name := range []string{"m4", "m5"} {
+		g.node(name).Do("council accept --yes")
+	}
+	heir.Join(g.node("m1"))
+	g.dealer = heir
+}
+
+// awaitRequest waits until a member has such a request for a stage.
+func (g *group) awaitRequest(member, stage string, fits func(api.Request) bool) (found api.Request) {
+	g.t.Helper()
+	harness.Eventually(g.t, "a request for "+stage+" at "+member, func() bool {
+		for _, found = range harness.JSON[[]api.Request](g.node(member).Run("requests --json")) {
+			if found.Stage == stage && fits(found) {
+				return true
+			}
+		}
+		return false
+	})
+	return found
 }
 
 // follow runs a recipe at the dealer, in dir.

@@ -34,7 +34,14 @@ func TestHooks(t *testing.T) {
 	long(t)
 	s := newSite(t)
 	s.sh("mv /etc/msssd/boot /etc/msssd/own").Exits(0)
-	for _, name := range []string{"m1", "dealer"} {
+	// The members hang up on a removed client, so it knows of its removal only from an export.
+	removed := s.group.node("removed")
+	removed.Do("init --name web2")
+	s.group.dealer.Do("dealer client add", removed.Card())
+	removed.Join(s.group.dealer)
+	s.group.dealer.Do("dealer client remove web2")
+	removed.Do("board import", s.group.dealer.Export())
+	for _, name := range []string{"m1", "dealer", "removed"} {
 		harness.Run(t, "", "cp", "-a", s.group.node(name).Home, s.root+"/etc/msssd/").Exits(0)
 	}
 	s.sh(`cd /etc/msssd; rm -f */control.sock; mkdir empty
@@ -51,6 +58,7 @@ func TestHooks(t *testing.T) {
 		working := rig.Read(t, s.imagePath())
 		for home, phrase := range map[string]string{
 			"m1": "the seed of a member", "dealer": "the seed of a dealer", "locked": "has a passphrase", "empty": "cannot read", "missing": "cannot read",
+			"removed": "web2 is not a client",
 		} {
 			use(home)
 			s.tryBuild(h).Exits(1, phrase, "no image was built")
@@ -79,4 +87,24 @@ func TestHooks(t *testing.T) {
 			t.Errorf("the image's home is missing, or it grew")
 		}
 	}
+}
+
+// It needs a guest, since the machine's own kernel may have no FAT.
+func TestImageOnFAT(t *testing.T) {
+	long(t)
+	s := newSite(t)
+	serveDHCP(t)
+	s.writeDisk()
+	fat := s.dir + "/fat"
+	harness.Run(t, "", "truncate", "-s", "64M", fat).Exits(0)
+	g := s.boot(t, s.build(initramfsTools), boot{qemu: []string{"-drive", "if=virtio,format=raw,file=" + fat}}).opened()
+	g.sh("busybox mkdosfs /dev/vdb; mount -t vfat -o umask=022 /dev/vdb /mnt; echo working >/mnt/old")
+	const makeHome = "/usr/lib/msssd/make-home /run/home /mnt/"
+	for _, name := range []string{"old", "new"} {
+		if said, ok := g.try(makeHome + name); ok || !strings.Contains(said, "other users could read the seed in /mnt/"+name) || !strings.Contains(said, "no image was built") {
+			t.Errorf("the %s image was allowed (%t), or refused for another cause: %s", name, ok, said)
+		}
+		g.prints("test ! -e /run/home; ls -A /mnt; cat /mnt/old", "old\nworking")
+	}
+	g.sh("umount /mnt; mount -t vfat -o umask=077 /dev/vdb /mnt; " + makeHome + "old; test -s /run/home/seed")
 }

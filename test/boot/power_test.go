@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -59,7 +60,27 @@ func (p *promises) broken(g *guest) (releases, records []string) {
 	return releases, records
 }
 
-// load keeps the member releasing and storing, and cuts its power in the middle of that.
+// leaveAnswer has m1 approve the laptop's request, and waits until the guest has said that it keeps the answer.
+func leaveAnswer(group *group) {
+	group.t.Helper()
+	asking := group.node("laptop").Start("recover left")
+	_, id, _ := strings.Cut(strings.TrimSpace(asking.Await("m1", "msssd approve ")), "msssd approve ")
+	asking.Signal(syscall.SIGINT)
+	asking.Wait()
+	group.node("m1").Do("approve --leave", id)
+	group.awaitRequest("m1", "left", func(r api.Request) bool { return strings.HasPrefix(r.ID, id) && slices.Contains(r.Keepers, "m3") })
+}
+
+// collectAnswer has the laptop ask again while the other members are off, so only the guest's disk can have the answer.
+func collectAnswer(g *guest, group *group) harness.Result {
+	group.t.Helper()
+	group.stop("m1", "m2")
+	defer group.start("m1", "m2")
+	g.plugIn()
+	return group.node("laptop").Run("recover left --timeout 30s")
+}
+
+// load keeps the member releasing and storing, leaves an answer with it, and cuts its power in the middle of that.
 func (p *promises) load(g *guest, group *group, cut func()) {
 	ctx, cancel := context.WithCancel(g.t.Context())
 	var work sync.WaitGroup
@@ -94,6 +115,7 @@ func (p *promises) load(g *guest, group *group, cut func()) {
 		releases, records := p.count()
 		return releases >= hadReleases+10 && records >= hadRecords+3
 	})
+	leaveAnswer(group)
 	time.Sleep(rand.N(time.Second)) // at any point of a write
 	cut()
 }
@@ -103,6 +125,11 @@ func TestPowerCut(t *testing.T) {
 	m := newMachine(t)
 	group := m.enrol("m3", func(card string) *group { return newGroup(t, 2, card) })
 	group.dealer.Deal("secret", "all --threshold 3 --auto --allow m1,m2")
+	laptop := group.node("laptop")
+	laptop.Do("init --name laptop")
+	group.dealer.Do("dealer client add", laptop.Card())
+	group.dealer.Deal("kept", "left --threshold 1 --allow laptop")
+	laptop.Join(group.dealer)
 
 	// The file system leaves the disk's last MiB free. With its tables written now, and
 	// a long commit interval, nothing flushes but msssd's own calls.
@@ -138,25 +165,27 @@ func TestPowerCut(t *testing.T) {
 	g = restart()
 	g.prints(readProbes, "flushed")
 
+	g.plugIn()
 	for range *cuts {
-		g.plugIn()
 		promised.load(g, group, cut)
 		g = restart()
 		if releases, records := promised.broken(g); len(releases)+len(records) > 0 {
 			t.Fatalf("the member lost the releases %q and the records %q", releases, records)
 		}
+		collectAnswer(g, group).Prints("kept")
 		releases, records := promised.count()
-		t.Logf("it holds all of %d releases and %d records", releases, records)
+		t.Logf("it holds all of %d releases and %d records, and the answer that it kept", releases, records)
 	}
 
 	// The same check must notice a member whose flushes do nothing.
 	g.sh("sync")
 	disk.lie()
-	g.plugIn()
 	promised.load(g, group, cut)
-	releases, records := promised.broken(restart())
+	g = restart()
+	releases, records := promised.broken(g)
 	if len(releases) == 0 || len(records) == 0 {
 		t.Fatalf("with no flushes it lost %d releases and %d records, want some of each", len(releases), len(records))
 	}
-	t.Logf("with no flushes it lost %d releases and %d records", len(releases), len(records))
+	collectAnswer(g, group).Exits(3)
+	t.Logf("with no flushes it lost %d releases, %d records and the answer", len(releases), len(records))
 }

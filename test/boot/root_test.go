@@ -14,7 +14,7 @@ import (
 	"msssd/internal/harness"
 )
 
-// A site is five members, and a machine whose root is bound as the docs say.
+// A site is five members with a council, and a machine whose root is bound as the docs say.
 type site struct {
 	*machine
 	group *group
@@ -24,6 +24,7 @@ func newSite(t *testing.T) site {
 	t.Helper()
 	s := site{newMachine(t), newGroup(t, 5)}
 	shared := s.root + "/root"
+	s.group.dealer.Do("dealer council set --quorum", "3 of (m1, m2, m3, m4, m5)")
 	s.group.follow(shared, recipe(t, "boot.md", "safe create"))
 	s.sh(recipe(t, "boot.md", "init --name")).Exits(0)
 	s.group.follow(shared, recipe(t, "boot.md", "client add"))
@@ -133,10 +134,6 @@ func rootInTrouble(t *testing.T, h hook) {
 		g.typePassphrase()
 		g.up().tidy()
 	})
-	t.Run("the image is older than a refresh", func(t *testing.T) {
-		s.group.dealer.Do("dealer refresh --yes")
-		s.boot(t, image, boot{}).opened()
-	})
 	t.Run("a second disk has a detached key", func(t *testing.T) {
 		const uuid = "6d737373-6400-4000-8000-000000000002"
 		s.write("/etc/crypttab", settings["/etc/crypttab"]+"second UUID="+uuid+" none luks,initramfs\n")
@@ -146,6 +143,12 @@ func rootInTrouble(t *testing.T, h hook) {
 			msssd --home /etc/msssd/boot luks bind second --to disks --key-file passphrase --detached`).Exits(0)
 		g := s.boot(t, s.build(h), boot{kernel: "rd.luks.name=" + uuid + "=second", qemu: []string{"-drive", "if=virtio,format=raw,file=" + s.root + "/root/second"}})
 		g.up().prints("dmsetup table second | cut -d' ' -f3; grep -c 'gave the key' /run/initramfs/msssd.log", "crypt\n2")
+	})
+	// The safe is now a former dealer's record, which the image takes only with the council's proof.
+	t.Run("the image is older than a succession and a refresh", func(t *testing.T) {
+		s.group.replaceDealer()
+		s.group.dealer.Do("dealer refresh --yes")
+		s.boot(t, image, boot{}).opened()
 	})
 	t.Run("the members have names", func(t *testing.T) {
 		peers := "[peers]\n"

@@ -4,6 +4,7 @@ package boot
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"msssd/internal/harness"
@@ -31,6 +32,7 @@ func TestUnit(t *testing.T) {
 		g.dealer.Do("dealer client add", card)
 		g.dealer.Deal(secret, "db/password --threshold 2 --auto --allow ops")
 		g.follow(t.TempDir(), recipe(t, "integrations.md", "deal luks/data"))
+		g.follow(t.TempDir(), recipe(t, "disks.md", "safe create"))
 		return g
 	})
 	m.write("/root/settings", recipe(t, "integrations.md", `unit = "app.service"`+"\n"+`id = "db-password"`+"\n"+`stage =`)+recipe(t, "integrations.md", `volume = "data"`))
@@ -45,7 +47,9 @@ func TestUnit(t *testing.T) {
 	data := m.dir + "/data"
 	harness.Run(t, "", "truncate", "-s", "64M", data).Exits(0)
 	harness.Run(t, "label: gpt\nname=data\n", harness.Need(t, "sfdisk"), data).Exits(0)
-	withData := boot{qemu: []string{"-drive", "if=virtio,format=raw,file=" + data}}
+	spare := m.dir + "/spare"
+	harness.Run(t, "", "truncate", "-s", "32M", spare).Exits(0)
+	withData := boot{qemu: []string{"-drive", "if=virtio,format=raw,file=" + data, "-drive", "if=virtio,format=raw,file=" + spare}}
 	image := m.build(initramfsTools)
 	m.writeDisk()
 
@@ -79,6 +83,23 @@ func TestUnit(t *testing.T) {
 			g.until(fmt.Sprintf("[ $(systemctl show --value --property NRestarts msssd) = %d ] && systemctl is-active msssd", i+1))
 			g.prints(asDaemon+"recover db/password 2>/dev/null", secret)
 		}
+	})
+	g.part("binds and unlocks a disk", func(t *testing.T) {
+		fit := strings.NewReplacer("/dev/sdb1", "/dev/vdc", "--to machines", "--to machines --key-file /run/passphrase")
+		const home = "export MSSSD_HOME=/var/lib/msssd\n"
+		g.sh(`printf spare >/run/passphrase
+			cryptsetup luksFormat --batch-mode --pbkdf pbkdf2 --pbkdf-force-iterations 1000 --key-file /run/passphrase /dev/vdc
+			cryptsetup open --key-file /run/passphrase /dev/vdc before
+			mkdir -p /run/before /srv/data; echo written before the binding >/run/before/note
+			mke2fs -q -t ext4 -d /run/before /dev/mapper/before
+			udevadm settle; cryptsetup close before`)
+		g.sh(home + fit.Replace(recipe(t, "disks.md", "luks bind")) + "rm /run/passphrase")
+		g.sh(home + fit.Replace(recipe(t, "disks.md", "luks unlock")))
+		g.prints("dmsetup table data | cut -d' ' -f3; cat /srv/data/note", "crypt\nwritten before the binding")
+		if said, ok := g.try(home + "msssd luks unlock /dev/vdc --name data"); ok || !strings.Contains(said, "already exists") {
+			t.Errorf("a second unlock under that name succeeded (%t), or hid its cause: %s", ok, said)
+		}
+		g.sh("umount /srv/data; udevadm settle; cryptsetup close data")
 	})
 	g.part("formats a volume", func(*testing.T) {
 		g.sh("export MSSSD_HOME=/var/lib/msssd DISK=/dev/disk/by-partlabel/data\n" + recipe(t, "integrations.md", "luksFormat") + `
