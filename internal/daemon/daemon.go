@@ -146,6 +146,10 @@ func (d *daemon) reload() {
 		return
 	}
 	d.node.Reload(fresh)
+	// Either level may be the one that lets the operator see this reload.
+	level := *cmp.Or(d.Level, &fresh.Log.Level)
+	d.level.Set(min(level, d.level.Level()))
+	defer d.level.Set(level)
 	d.log.Info("reloaded the config")
 	if !reflect.DeepEqual(fresh.Network, d.config.Network) {
 		d.log.Warn("the changes to [network] need a restart")
@@ -162,5 +166,4 @@ func (d *daemon) reload() {
 	if !reflect.DeepEqual(fresh.Credentials, d.config.Credentials) {
 		d.log.Warn("the changes to [credentials] need a restart")
 	}
-	d.level.Set(*cmp.Or(d.Level, &fresh.Log.Level))
 }
