@@ -6,6 +6,9 @@ import (
 	"msssd/api"
 )
 
+// postQuantum is the label by which age refuses to add a recipient that a quantum computer could break.
+const postQuantum = "postquantum"
+
 // The program that has a file's bytes is often not the node that has the board.
 // Only stanzas and file keys pass between them.
 

@@ -52,12 +52,12 @@ func newCharter(threshold, holders int) charter {
 	return c
 }
 
-func (c charter) recipient() *Recipient {
+func (c charter) recipient() *localRecipient {
 	var publics []*keys.Public
 	for _, holder := range c.holders {
 		publics = append(publics, holder.Public())
 	}
-	return must(NewRecipient(pointer.Safe, c.tree, label, publics))
+	return must(newLocalRecipient(pointer.Safe, c.tree, label, publics))
 }
 
 func (c charter) fileKey(s Stanza) ([]byte, error) {

@@ -13,7 +13,7 @@ import (
 const (
 	maxText     = 256 << 10   // above the longest that Format writes
 	maxName     = 64 + 1 + 64 // a node's name, @ and a whole key id
-	maxBrackets = 32          // brackets that make no gate do not count toward MaxDepth
+	maxBrackets = 32          // brackets that make no gate do not count toward maxDepth
 )
 
 // Parse reads a quorum as people type it, such as
@@ -274,8 +274,8 @@ func (p *parser) unexpected(found token, expected string) error {
 // flatten numbers the gates. Only now is their order known: "and" makes a gate
 // of what came before it.
 func (p *parser) flatten(gate *term, depth int) error {
-	if depth > MaxDepth {
-		return p.errorf(gate.start, `a quorum is at most %d lists deep, counting each run of "and" or "or": move this one outward`, MaxDepth)
+	if depth > maxDepth {
+		return p.errorf(gate.start, `a quorum is at most %d lists deep, counting each run of "and" or "or": move this one outward`, maxDepth)
 	}
 	children := make([]seal.Child, len(gate.children))
 	p.tree = append(p.tree, seal.Gate{Threshold: gate.threshold, Children: children})

@@ -59,7 +59,7 @@ func TestParseNumbersGatesInPreorder(t *testing.T) {
 
 func TestParseReadsWhatPeopleType(t *testing.T) {
 	const roles = "2 of (m1, m2, m3) and 1 of (m4, m5)"
-	deepest := strings.Repeat("1 of (", MaxDepth) + "a" + strings.Repeat(")", MaxDepth)
+	deepest := strings.Repeat("1 of (", maxDepth) + "a" + strings.Repeat(")", maxDepth)
 	for typed, want := range map[string]string{
 		roles:                                 roles,
 		"2 OF (M1, m2, m3) And 1 oF (m4, m5)": roles,
@@ -185,7 +185,7 @@ func TestFormatParsesBackToTheSameTree(t *testing.T) {
 			tree = append(tree, seal.Gate{})
 			var children []seal.Child
 			for range 1 + rng.IntN(4) {
-				if depth < MaxDepth && len(tree) < MaxGates && rng.IntN(2) == 0 {
+				if depth < maxDepth && len(tree) < MaxGates && rng.IntN(2) == 0 {
 					children = append(children, seal.Child{Gate: len(tree) + 1})
 					grow(depth + 1)
 				} else if child := (seal.Child{Holder: min(holders+1, 1+rng.IntN(len(ids)))}); !slices.Contains(children, child) {

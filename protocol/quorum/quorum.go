@@ -16,7 +16,7 @@ import (
 const (
 	MaxHolders = 32
 	MaxGates   = 64
-	MaxDepth   = 6
+	maxDepth   = 6
 	// MaxHoldersWithRepeat keeps it quick to try every subset, which a holder
 	// that stands in several lists calls for.
 	MaxHoldersWithRepeat = 16
@@ -83,8 +83,8 @@ func New(tree seal.Tree, holders []keys.ID) (Quorum, error) {
 		return Quorum{}, err
 	case shape.Holders != len(holders):
 		return Quorum{}, fmt.Errorf("the quorum's gates number %d holders in order, and it has %d", shape.Holders, len(holders))
-	case shape.Depth > MaxDepth:
-		return Quorum{}, fmt.Errorf("a quorum is at most %d lists deep", MaxDepth)
+	case shape.Depth > maxDepth:
+		return Quorum{}, fmt.Errorf("a quorum is at most %d lists deep", maxDepth)
 	case shape.Repeats && len(holders) > MaxHoldersWithRepeat:
 		return Quorum{}, fmt.Errorf("a quorum that names a holder twice has at most %d holders, not %d", MaxHoldersWithRepeat, len(holders))
 	}

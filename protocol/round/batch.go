@@ -43,8 +43,8 @@ func (m Member) ApproveAll(rounds []ID, terms Terms, now time.Time) (Change, []S
 		}
 	}
 	kept := slices.DeleteFunc(m.StandingApprovals(now), func(a StandingApproval) bool { return scopes[a.scope] })
-	if all.standing = new(append(kept, begun...)); len(*all.standing) > MaxStanding {
-		return Change{}, nil, fault.Because(reason.TooManyStanding, api.Fields{}, "a member keeps at most %d standing approvals", MaxStanding)
+	if all.standing = new(append(kept, begun...)); len(*all.standing) > maxStanding {
+		return Change{}, nil, fault.Because(reason.TooManyStanding, api.Fields{}, "a member keeps at most %d standing approvals", maxStanding)
 	}
 	return all, begun, nil
 }

@@ -35,7 +35,7 @@ type Handed struct {
 // not kept, or nothing. A veto is no obstacle here, since it may be lifted.
 func (s Shelf) Keep(m Member, from keys.ID, handed []Handed, now time.Time) (Shelving, []Why) {
 	c, whys := Shelving{answers: map[parcelKey][]byte{}}, make([]Why, len(handed))
-	room := MaxKept - s.count(from)
+	room := maxKept - s.count(from)
 	for i, h := range handed {
 		p := h.Request.Parcel(from)
 		last, replaces := s.parcels[p.key()]

@@ -20,7 +20,7 @@ func (r *Request) CanBeLeft() bool { return r.topic == (Topic{}) || r.topic.Kind
 func (s Shelf) Leave(m Member, requests ...*Request) (Shelving, error) {
 	var c Shelving
 	self := m.Identity.ID()
-	room := MaxKept - s.count(self)
+	room := maxKept - s.count(self)
 	for _, r := range requests {
 		p := r.Parcel(self)
 		last, replaces := s.parcels[p.key()]
@@ -30,7 +30,7 @@ func (s Shelf) Leave(m Member, requests ...*Request) (Shelving, error) {
 		case replaces && last.Round == r.id:
 			continue
 		case !replaces && room <= 0:
-			return Shelving{}, fault.Input.Because(reason.TooManyLeft, r.id.fields(), "this member is at the limit of %d answers left for open rounds", MaxKept)
+			return Shelving{}, fault.Input.Because(reason.TooManyLeft, r.id.fields(), "this member is at the limit of %d answers left for open rounds", maxKept)
 		case !replaces:
 			room--
 		}

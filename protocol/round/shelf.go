@@ -13,9 +13,9 @@ import (
 	"msssd/protocol/board"
 )
 
-// MaxKept is how many answers of one author a node keeps at once, and how many
+// maxKept is how many answers of one author a node keeps at once, and how many
 // of its own it leaves.
-const MaxKept = 8192
+const maxKept = 8192
 
 // Parcel describes one member's answer in one round: another's that this node
 // keeps, or its own that it is to leave. It holds no part of the answer.

@@ -16,8 +16,8 @@ import (
 
 // The limits of standing approvals.
 const (
-	MaxStandingTime = 7 * 24 * time.Hour
-	MaxStanding     = 1024 // in force at one member
+	maxStandingTime = 7 * 24 * time.Hour
+	maxStanding     = 1024 // in force at one member
 )
 
 // Terms make an approval stand for its requester's other rounds about the same thing.
@@ -156,7 +156,7 @@ func (t Terms) check() error {
 		return fault.Because(reason.BadTerms, api.Fields{Option: "uses"}, "a standing approval needs at least one use, not %d", t.Uses)
 	case t.For <= 0:
 		return fault.Because(reason.StandingNeedsTime, api.Fields{Option: "for"}, "a standing approval needs a length of time")
-	case t.For > MaxStandingTime:
+	case t.For > maxStandingTime:
 		return fault.Because(reason.BadTerms, api.Fields{Option: "for"}, "a standing approval lasts at most 7 days")
 	}
 	return nil

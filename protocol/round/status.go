@@ -100,7 +100,7 @@ var phrases = map[Why]string{
 	NotProposer:  "the requester is not the one who would sign the proposal",
 
 	NotAnAnswer:   "what it was handed is not a holder's own shadow for that request",
-	ShelfFull:     fmt.Sprintf("it is at the limit of %d answers kept for one member", MaxKept),
+	ShelfFull:     fmt.Sprintf("it is at the limit of %d answers kept for one member", maxKept),
 	AuthorRetired: "the members whose answers it keeps were retired",
 }
 
