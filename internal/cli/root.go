@@ -23,7 +23,7 @@ import (
 // Main runs the command in os.Args, and returns its exit code.
 func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
+	// The process ends without stop, which would wait for another thread.
 	// A later signal kills, but not at once: timeout(1) sends each one twice.
 	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
 	// A reader that goes away must not kill a node that serves others.
