@@ -12,7 +12,7 @@ import (
 // programs in bin, and checks what each command prints.
 func FollowReadme(t testing.TB, bin string) {
 	t.Helper()
-	readme, err := os.ReadFile(filepath.Join(moduleDir, "README.md"))
+	readme, err := os.ReadFile("../../README.md") // from a package under test/
 	check(err)
 	_, session, found := strings.Cut(string(readme), "```console\n$ ")
 	if !found {
