@@ -79,7 +79,7 @@ func (n *node) governSafes() {
 		n.writeCharter(pick(n.rng, n.endorsed))
 	case roll < 8:
 		// A dealer that is restored after a change does not know of it, and makes another.
-		n.backup = n.disk.clone()
+		n.backUp()
 		gathered := len(n.endorsed)
 		n.changeSafe(safe)
 		n.restore()

@@ -44,6 +44,13 @@ var reached = []string{
 	"recovers from answers that waited", "unseals from answers that waited",
 }
 
+// In this seed a restored dealer has lost a veto whose author is out of reach.
+func TestAVetoThatARestoreLostBindsNobody(t *testing.T) {
+	if found := simulate(t, 2073, none, map[string]int{}, nil); found != nil {
+		t.Fatalf("it breaks %q: %s", found.invariant, found.detail)
+	}
+}
+
 func TestSeeds(t *testing.T) {
 	count := *seeds
 	if count == 0 {

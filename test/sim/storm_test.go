@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -274,14 +275,20 @@ func (n *node) write(what string, plan *dealer.Plan, refused error, endorsements
 // backUpOrRestore makes branches: a restored dealer may write before it syncs.
 func (n *node) backUpOrRestore() {
 	if n.chance(0.5) {
-		n.backup = n.disk.clone()
+		n.backUp()
 	} else {
 		n.restore()
 	}
 }
 
+func (n *node) backUp() {
+	n.backup, n.backupWords = n.disk.clone(), maps.Clone(n.oracle.memory(n).words)
+}
+
+// restore also has the oracle forget the vetoes that the node has lost.
 func (n *node) restore() {
 	n.note("is restored")
 	n.disk, n.rounds = n.backup.clone(), nil
+	n.oracle.memory(n).words = maps.Clone(n.backupWords)
 	n.restart()
 }

@@ -58,8 +58,9 @@ type world struct {
 	loss, duplication float64
 
 	// dealt has every record and share seed, also those that a restore lost.
-	dealt  *gt.Group
-	backup disk
+	dealt       *gt.Group
+	backup      disk
+	backupWords map[subject]word
 
 	// hasSafes and hasKeepers are off in some seeds, which leaves the rest all their steps.
 	hasSafes, hasKeepers, calmed bool
@@ -94,7 +95,7 @@ func newWorld(seed uint64, p plant, tally map[string]int) *world {
 	if rng.IntN(3) == 0 {
 		pick(rng, members).own = pick(rng, []round.Rule{{AlwaysAsk: true}, {MinDelay: 90 * time.Minute}, {Blocked: true}})
 	}
-	w.backup = w.nodes[0].disk.clone()
+	w.backup, w.backupWords = w.nodes[0].disk.clone(), map[subject]word{}
 	return w
 }
 
