@@ -106,6 +106,10 @@ func FuzzGossip(f *testing.F) {
 		raw = s.expand(raw)
 		if s.member.peers.Validate(s.laptop.peerKey(), raw) == p2p.Accept {
 			isNews := func(name string) bool {
+				// Version 2 may have fields of a later release beside its notice.
+				if later, err := codec.DecodeTrusted[wire.Rumour2](raw); err == nil && later.Version == wire.Version2 {
+					return bytes.Equal(later.Notice, s.signed[name])
+				}
 				return bytes.Equal(raw, codec.Encode(wire.Rumour{Version: wire.Version, Notice: s.signed[name]}))
 			}
 			if !slices.ContainsFunc([]string{"request", "notice", "end"}, isNews) {
